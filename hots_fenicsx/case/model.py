@@ -1,0 +1,335 @@
+"""A validated case, as the rest of the package sees it.
+
+Temperatures stay in the case's unit throughout. Only the default coupling and radiation need
+absolute ones, for which they add `Case.kelvin_offset`.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, Protocol
+
+from hots_fenicsx.arrays import Floats
+from hots_fenicsx.media.medium import Medium
+
+VOID = "void"
+ORDERS = ("homogenized", "two-scale", "lower-order", "hots")
+
+Vector = tuple[float, ...]
+
+
+class Field(Protocol):
+    """A load, a boundary or initial value, or a grading: a number given over space and time."""
+
+    @property
+    def uniform(self) -> bool:
+        """Whether it is the same at every point."""
+
+    @property
+    def steady(self) -> bool:
+        """Whether it is the same at every time."""
+
+    def __call__(self, points: Floats, time: float = 0.0) -> Floats:
+        """Its values (n,) at points (n, d). Raises InputError if one is not finite."""
+
+
+@dataclass(frozen=True)
+class Fill:
+    """What fills a region: a material, a cell or VOID, with the Q (3 rows) that turns it.
+
+    The columns of Q are the fill's own axes, written in those of its parent.
+    """
+
+    name: str
+    rotation: tuple[Vector, ...] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Material:
+    """A plain material.
+
+    Attributes:
+        medium: Gives its medium when turned by Q (3, 3) or by None. It is turned in 3D and then
+            reduced to the case's plane, so any axis of rotation is right in 2D as well.
+        graded: Whether a law reads `g`.
+    """
+
+    medium: Callable[[Floats | None], Medium]
+    graded: bool
+
+
+@dataclass(frozen=True)
+class Inclusion:
+    """A shape in a cell, in units of the cell's first edge.
+
+    A box is its centre and half edges; circles and spheres are ellipsoids with equal radii.
+
+    Attributes:
+        radii: Half extents along the shape's own axes. A cylinder's own z is its axis, and the
+            third radius is half its length, or infinite if it runs through the cell.
+        axes: Q (3 rows) whose columns are the shape's own axes, or None if they are the cell's.
+    """
+
+    shape: Literal["box", "ellipsoid", "cylinder"]
+    center: Vector
+    radii: Vector
+    axes: tuple[Vector, ...] | None
+    fill: Fill
+
+
+@dataclass(frozen=True)
+class Shapes:
+    """A cell made of inclusions in a fill. `simplex` asks for triangles or tetrahedra always."""
+
+    fill: Fill
+    inclusions: tuple[Inclusion, ...]
+    mesh_size: float
+    simplex: bool = False
+
+
+@dataclass(frozen=True)
+class MeshFile:
+    """A user's mesh; `regions` is keyed by group name or number, as typed.
+
+    `mesh_size` is for a .geo file only; `scale` multiplies a structure's coordinates.
+    """
+
+    path: Path
+    regions: Mapping[str, Fill]
+    mesh_size: float | None = None
+    scale: float = 1.0
+
+
+@dataclass(frozen=True)
+class ImageFile:
+    """A segmented image; `regions` is keyed by pixel value, as typed.
+
+    `axes` names the cell's axis along each array axis, such as "zyx", or is None for the default.
+    """
+
+    path: Path
+    regions: Mapping[str, Fill]
+    axes: str | None = None
+
+
+@dataclass(frozen=True)
+class Box:
+    """A structure that is a box from the origin."""
+
+    size: Vector
+    elements: tuple[int, ...]
+    fill: Fill
+    simplex: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """A unit cell. `size` has one edge per axis, and the first is ζ.
+
+    Attributes:
+        grading: γ, of the structure's coordinates if the cell fills the structure, and else of
+            the parent cell's own coordinates, in units of that cell's first edge.
+        grading_range: The values of γ to tabulate, if the user chose them.
+    """
+
+    name: str
+    size: Vector
+    geometry: Shapes | MeshFile | ImageFile
+    degree: int = 1
+    boundary: Literal["periodic", "dirichlet"] = "periodic"
+    grading: Field | None = None
+    grading_range: tuple[float, float] | None = None
+
+    @property
+    def edges(self) -> Vector:
+        """The edges in units of the first."""
+        return tuple(edge / self.size[0] for edge in self.size)
+
+
+@dataclass(frozen=True)
+class Structure:
+    """The part."""
+
+    geometry: Box | MeshFile
+    degree: int = 2
+
+
+def fills_of(geometry: Shapes | MeshFile | ImageFile | Box) -> tuple[Fill, ...]:
+    """The distinct fills of a geometry, voids too, in the order in which they are first named."""
+    if isinstance(geometry, Box):
+        return (geometry.fill,)
+    if isinstance(geometry, Shapes):
+        return tuple(dict.fromkeys([geometry.fill, *(i.fill for i in geometry.inclusions)]))
+    return tuple(dict.fromkeys(geometry.regions.values()))
+
+
+@dataclass(frozen=True, eq=False)
+class Initial:
+    """The state at t = 0; the first guess of a steady run. None is zero."""
+
+    temperature: Field
+    displacement: tuple[Field, ...] | None = None
+    velocity: tuple[Field, ...] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Loads:
+    """h, f and b. None is zero."""
+
+    heat_source: Field | None = None
+    body_force: tuple[Field, ...] | None = None
+    gravity: tuple[Field, ...] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Exchange:
+    """Convection, with its film coefficient, or radiation, with its emissivity."""
+
+    coefficient: Field
+    ambient: Field
+
+
+@dataclass(frozen=True, eq=False)
+class Boundary:
+    """One [[boundary]].
+
+    Attributes:
+        key: Its place in the case file, for messages.
+        name: Its label in history.csv, unique in the case.
+        on: "all", faces such as "xmin", and mesh groups by name or number.
+        displacement: One entry per axis, None where that component is free.
+    """
+
+    key: str
+    name: str
+    on: tuple[str, ...]
+    displacement: tuple[Field | None, ...]
+    temperature: Field | None = None
+    heat_flux: Field | None = None
+    convection: Exchange | None = None
+    radiation: Exchange | None = None
+    traction: tuple[Field, ...] | None = None
+    pressure: Field | None = None
+
+
+@dataclass(frozen=True)
+class Time:
+    """`steps` equal steps. A steady run is one step to t = 1, with no rates and no inertia."""
+
+    step: float
+    steps: int
+    steady: bool = False
+    inertia: bool = True
+
+    def at(self, step: int) -> float:
+        """The time after so many steps, free of rounding noise."""
+        return float(f"{step * self.step:.14g}")
+
+
+@dataclass(frozen=True, eq=False)
+class Solver:
+    """[solver].
+
+    Attributes:
+        tolerance: Of the fixed-point iteration, relative.
+        linear: The linear solver; "auto" chooses by size.
+        petsc: PETSc options, as names with no dash, laid over ours.
+        balance_hessian: False takes the recovered Hessian as it is, as the paper does.
+    """
+
+    coupling: Literal["staggered", "implicit"] = "staggered"
+    extrapolation: float = 1.0
+    tolerance: float = 1e-8
+    max_iterations: int = 100
+    linear: Literal["auto", "direct", "multigrid"] = "auto"
+    petsc: Mapping[str, str] | None = None
+    balance_hessian: bool = True
+
+
+@dataclass(frozen=True)
+class Output:
+    """The steps to store, and the wall time or the number of steps between checkpoints.
+
+    `steps` holds step 0 (unless the run is steady), the last, and all that probes ask for.
+    """
+
+    steps: frozenset[int]
+    checkpoint_seconds: float = 60.0
+    checkpoint_every: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Places (n, d) whose values go to a CSV file. `line` says that they are evenly along one."""
+
+    points: Floats
+    line: bool = False
+
+
+@dataclass(frozen=True)
+class Window:
+    """A box sampled on a grid; a plane is a window with no extent along one axis.
+
+    Attributes:
+        low, high: Its corners. None stands for the structure's own extent on that axis.
+        resolution: Elements along the smallest cell's edge, or, if the structure holds no cell,
+            along one of its elements.
+    """
+
+    low: tuple[float | None, ...]
+    high: tuple[float | None, ...]
+    resolution: int = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    """One [[probes]]. Its name is safe as a file name. `steps` is None for the last step."""
+
+    key: str
+    name: str
+    where: Points | Window
+    steps: tuple[int, ...] | None = None
+    order: str = "hots"
+    material_axes: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A whole case. The parts that only a run needs are None in a case with no structure.
+
+    Attributes:
+        path: The file that messages name.
+        document: The case as plain JSON data, after overrides and with every CSV file inlined,
+            from which `case.load.restore_case` builds it again without any of its files.
+        cells: Smallest first, so that each comes after those that it contains.
+        table_inputs: By dotted key, all that the tables depend on, as plain JSON data.
+        run_inputs: By dotted key, all that the macro solution up to a given time depends on.
+    """
+
+    path: Path
+    document: Mapping[str, Any]
+    table_inputs: Mapping[str, Any]
+    run_inputs: Mapping[str, Any]
+    dimension: int
+    plane: Literal["strain", "stress"]
+    elastic: bool
+    temperature_unit: Literal["K", "C"]
+    stefan_boltzmann: float
+    stress_free_temperature: float | None
+    materials: Mapping[str, Material]
+    cells: Mapping[str, Cell]
+    temperature_range: tuple[float, float] | None
+    table_tolerance: float
+    solver: Solver
+    structure: Structure | None
+    initial: Initial | None
+    loads: Loads
+    boundaries: tuple[Boundary, ...]
+    time: Time | None
+    output: Output | None
+    probes: tuple[Probe, ...]
+
+    @property
+    def kelvin_offset(self) -> float:
+        """What to add to a temperature to make it absolute."""
+        return 273.15 if self.temperature_unit == "C" else 0.0

@@ -1,0 +1,1 @@
+"""Meshes as plain arrays, and what can be done with them without DOLFINx."""

@@ -1,0 +1,104 @@
+"""A mesh as plain arrays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from hots_fenicsx.arrays import Bools, Floats, Ints
+from hots_fenicsx.case.model import Fill
+from hots_fenicsx.mesh.reference import Reference, reference
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """The solid part of a cell or a structure. Pores have no elements, and every node is used.
+
+    Elements are isoparametric: the nodes are also the degrees of freedom of every field.
+
+    Attributes:
+        points: (nodes, d).
+        elements: (elements, nodes of one), in Basix's order.
+        regions: For each element, an index into `fills`. Each fill has elements and none is void.
+        groups: Named sets of outer facets, as rows of (element, its local facet in Basix).
+    """
+
+    shape: str
+    order: int
+    points: Floats
+    elements: Ints
+    regions: Ints
+    fills: tuple[Fill, ...]
+    groups: Mapping[str, Ints] = field(default_factory=dict)
+
+    @property
+    def reference(self) -> Reference:
+        return reference(self.shape, self.order)
+
+    @property
+    def dimension(self) -> int:
+        return int(self.points.shape[1])
+
+    def positions(self, xi: Floats, elements: Ints | slice = slice(None)) -> Floats:
+        """Where the reference points (q, d) lie in each element, as (elements, q, d)."""
+        return self.reference.basis(xi.T)[0].T @ self.points[self.elements[elements]]
+
+    def quadrature(
+        self, degree: int, elements: Ints | slice = slice(None)
+    ) -> tuple[Floats, Floats]:
+        """The points (elements, q, d) and weights (elements, q) of a rule exact up to `degree`."""
+        xi, weights = self.reference.quadrature(degree)
+        slopes = self.reference.basis(xi.T)[1:].transpose(2, 0, 1)
+        jacobian = slopes @ self.points[self.elements[elements]][:, None]
+        return self.positions(xi, elements), weights * np.abs(np.linalg.det(jacobian))
+
+    def is_curved(self) -> bool:
+        """Whether any node is away from where the element's vertices alone would put it."""
+        if self.order == 1:
+            return False
+        blend = reference(self.shape, 1).basis(self.reference.nodes.T)[0].T
+        nodes = self.points[self.elements]
+        gap = np.abs(blend @ nodes[:, : self.reference.vertices] - nodes).max(axis=(1, 2))
+        return bool((gap > 1e-9 * np.ptp(nodes, axis=1).max(axis=1)).any())
+
+    def select(self, keep: Bools | Ints) -> tuple["Mesh", Ints]:
+        """The mesh of some elements, with no groups, and the old numbers of its nodes."""
+        nodes, elements = np.unique(self.elements[keep], return_inverse=True)
+        part = replace(
+            self,
+            points=np.asarray(self.points[nodes]),
+            elements=elements.reshape(-1, self.elements.shape[1]),
+            regions=np.asarray(self.regions[keep]),
+            groups={},
+        )
+        return part, nodes
+
+    def with_order(self, order: int) -> "Mesh":
+        """The same elements with their middle nodes dropped, or added on straight edges."""
+        if order == self.order:
+            return self
+        if order == 1:
+            corners = replace(self, order=1, elements=self.elements[:, : self.reference.vertices])
+            return replace(corners.select(np.arange(len(self.elements)))[0], groups=self.groups)
+        points, elements = [self.points], [self.elements]
+        for entities in self.reference.topology[1:]:
+            if self.reference.simplex and len(entities[0]) > 2:
+                break
+            vertices = np.sort(self.elements[:, entities], axis=2).reshape(-1, len(entities[0]))
+            first, number = unique_rows(vertices)
+            elements.append(sum(map(len, points)) + number.reshape(len(self.elements), -1))
+            points.append(self.points[vertices[first]].mean(axis=1))
+        return replace(self, order=2, points=np.vstack(points), elements=np.hstack(elements))
+
+
+def unique_rows(rows: Ints) -> tuple[Ints, Ints]:
+    """One index for each distinct row, and for each row the number of its kind.
+
+    It is `np.unique(axis=0)` without the structured sort, which is slow on millions of rows.
+    """
+    order = np.lexsort(rows.T[::-1])
+    ordered = rows[order]
+    new = np.concatenate([[True], (ordered[1:] != ordered[:-1]).any(axis=1)])
+    number = np.empty(len(rows), dtype=np.int64)
+    number[order] = np.cumsum(new) - 1
+    return order[new], number

@@ -1,0 +1,1 @@
+"""The thermo-mechanical problem of a structure, for any media."""

@@ -1,0 +1,1 @@
+"""From the macro solution to the fields inside the cells."""

@@ -1,0 +1,1 @@
+"""Files for people: XDMF, CSV, pictures and the report."""

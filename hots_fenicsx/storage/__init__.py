@@ -1,0 +1,1 @@
+"""The run folder: stored steps, checkpoints and their formats."""

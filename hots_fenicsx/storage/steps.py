@@ -1,0 +1,49 @@
+"""Reading the stored mesh and steps of a solution. They do not depend on the number of ranks."""
+
+from dataclasses import dataclass
+
+from hots_fenicsx.arrays import Floats
+from hots_fenicsx.files import open_hdf
+from hots_fenicsx.mesh.mesh import Mesh
+from hots_fenicsx.mesh.stored import mapped, read_mesh
+from hots_fenicsx.storage.folder import Solution
+
+MESH_VERSION = 1
+STEP_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """The solution at one time, by node of the stored mesh. Large arrays stay on disk.
+
+    The rates are the scheme's backward differences. A field that the problem lacks is None.
+
+    Attributes:
+        T, T_t: (nodes,).
+        u, u_t, u_tt: (nodes, d).
+    """
+
+    number: int
+    time: float
+    T: Floats
+    T_t: Floats | None
+    u: Floats | None
+    u_t: Floats | None
+    u_tt: Floats | None
+
+
+def read_structure(solution: Solution) -> Mesh:
+    """The mesh on which the steps are stored."""
+    with open_hdf(solution.mesh, "mesh", MESH_VERSION) as file:
+        return read_mesh(file["mesh"])
+
+
+def read_step(solution: Solution, number: int, dimension: int) -> Step:
+    """One stored step. Vectors are stored with three components, as viewers want them."""
+    with open_hdf(solution.step(number), "step", STEP_VERSION) as file:
+        rate = mapped(file["T_t"]) if "T_t" in file else None
+        u, u_t, u_tt = (
+            mapped(file[name])[:, :dimension] if name in file else None
+            for name in ("u", "u_t", "u_tt")
+        )
+        return Step(number, float(file.attrs["time"]), mapped(file["T"]), rate, u, u_t, u_tt)

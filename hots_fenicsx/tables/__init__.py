@@ -1,0 +1,1 @@
+"""All that passes from the offline stage to the online stage."""
