@@ -81,10 +81,10 @@ class Reference:
             terms *= np.stack([np.ones_like(x), x, x * x][: self.order + 1])[exponent]
         return coefficients @ terms
 
-    def depth(self, xi: Floats) -> Floats:
-        """How far points (d, n) lie inside; negative outside."""
-        far = xi.sum(axis=0) if self.simplex else xi.max(axis=0)
-        return np.minimum(xi.min(axis=0), 1 - far)
+    def excess(self, xi: Floats) -> Floats:
+        """How far points (d, n) lie outside; zero inside."""
+        far = xi.sum(axis=0, keepdims=True) if self.simplex else xi
+        return np.maximum(-xi, 0).sum(axis=0) + np.maximum(far - 1, 0).sum(axis=0)
 
 
 @cache

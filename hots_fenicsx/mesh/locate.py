@@ -1,0 +1,113 @@
+"""Finding the element that holds a point, and the shape functions there."""
+
+import numpy as np
+
+from hots_fenicsx.arrays import Floats, Ints, inverse
+from hots_fenicsx.mesh.mesh import Mesh
+
+#: A point on a facet goes to the element on this side of it, whichever is tried first.
+_TIE_BREAK = np.array([1.0, 0.61, 0.37])
+#: Bounding boxes grow by this share, for curved elements and for points just outside.
+_PADDING = 0.05
+_NEWTON_STEPS = 8
+
+
+class Locator:
+    """A grid of bins over a mesh. Each lists the elements that reach into it, nearest first."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        self.mesh = mesh
+        reference = mesh.reference
+        nodes = mesh.points[mesh.elements]
+        basis = reference.basis(reference.centre[:, None])[..., 0]
+        linear = np.einsum("an,enx->xae", basis, nodes, optimize=True)
+        #: The centres of the elements, (d, elements).
+        self.centres = np.ascontiguousarray(linear[:, 0])
+        self._inverse = np.ascontiguousarray(inverse(linear[:, 1:]))
+        low, high = nodes.min(axis=1), nodes.max(axis=1)
+        offsets = reference.nodes - reference.centre
+        affine = self.centres.T[:, None] + offsets @ linear[:, 1:].transpose(2, 1, 0)
+        self._bent = np.abs(affine - nodes).max(axis=(1, 2)) > 1e-10 * (high - low).max(axis=1)
+        self._nudge = 1e-9 * np.median(high - low) * _TIE_BREAK[: mesh.dimension, None]
+        self._fill_bins(low, high)
+
+    def _fill_bins(self, low: Floats, high: Floats) -> None:
+        self._origin, extent = low.min(axis=0), high.max(axis=0) - low.min(axis=0)
+        padding, width = _PADDING * (high - low), np.median(high - low, axis=0) / 2
+        budget = max(1e6, 16 * len(low))
+        while True:
+            self._bins = np.maximum(np.round(extent / width), 1).astype(np.int64)
+            self._width = extent / self._bins
+            first = self._bin(low - padding)
+            span = self._bin(high + padding) - first + 1
+            counts = span.prod(axis=1)
+            if max(counts.sum(), self._bins.prod()) <= budget:
+                break
+            width = width * 1.3
+        element = np.repeat(np.arange(len(low)), counts)
+        rest = np.arange(len(element)) - np.repeat(np.cumsum(counts) - counts, counts)
+        number, distance = np.zeros_like(element), np.zeros(len(element))
+        for axis, bins in enumerate(self._bins):
+            rest, index = np.divmod(rest, span[element, axis])
+            index += first[element, axis]
+            number = number * bins + index
+            centre = (self.centres[axis] - self._origin[axis]) / self._width[axis]
+            distance += (index + 0.5 - centre[element]) ** 2
+        self._candidates = element[np.argsort(number + distance / (1 + distance))]
+        self._starts = np.append(0, np.cumsum(np.bincount(number, minlength=self._bins.prod())))
+
+    def _bin(self, points: Floats) -> Ints:
+        return np.clip((points - self._origin) / self._width, 0, self._bins - 1).astype(np.int64)
+
+    def locate(self, points: Floats, slack: float = 1e-6) -> tuple[Ints, Floats]:
+        """The element (n,) of each point (n, d), or -1, and the point's place (d, n) in it.
+
+        A point in no element goes to the nearest, if it is within `slack` of that one's size.
+        """
+        x = np.ascontiguousarray(points.T)
+        nudged = x + self._nudge
+        number = np.ravel_multi_index(tuple(self._bin(points).T), tuple(self._bins))
+        cursor, end = self._starts[number], self._starts[number + 1]
+        found, least = np.full(len(points), -1), np.full(len(points), slack)
+        open_ = np.flatnonzero(cursor < end)
+        while len(open_):
+            element = self._candidates[cursor[open_]]
+            excess = self.mesh.reference.excess(self._pull_back(nudged.take(open_, 1), element))
+            better = excess < least[open_]
+            found[open_[better]], least[open_[better]] = element[better], excess[better]
+            cursor[open_] += 1
+            open_ = open_[~(excess == 0) & (cursor[open_] < end[open_])]
+        return found, self._pull_back(x, found)
+
+    def _pull_back(self, x: Floats, elements: Ints) -> Floats:
+        """The reference coordinates (d, n) of points (d, n), each in its own element."""
+        reference = self.mesh.reference
+        offset = x - self.centres.take(elements, 1)
+        xi = np.einsum("axn,xn->an", self._inverse.take(elements, 2), offset)
+        xi += reference.centre[:, None]
+        bent = np.flatnonzero(self._bent[elements])
+        bent = bent[reference.excess(xi[:, bent]) < 1]
+        for _ in range(_NEWTON_STEPS):
+            if not len(bent):
+                return xi
+            mapped = self._map(reference.basis(xi[:, bent]), elements[bent])
+            with np.errstate(all="ignore"):
+                step = np.einsum("axn,xn->an", inverse(mapped[:, 1:]), x[:, bent] - mapped[:, 0])
+            xi[:, bent] = np.clip(xi[:, bent] + np.nan_to_num(step, nan=1.0), -2, 3)
+            bent = bent[~(np.abs(step).max(axis=0) < 1e-7)]
+        xi[:, bent] = -2.0
+        return xi
+
+    def _map(self, basis: Floats, elements: Ints) -> Floats:
+        """The position and its slopes, (d, 1 + d, n)."""
+        return np.einsum("akn,nkx->xan", basis, self.mesh.points[self.mesh.elements[elements]])
+
+    def shape_functions(self, elements: Ints, xi: Floats) -> Floats:
+        """The value and the gradient of each node's function, (1 + d, nodes of an element, n)."""
+        basis = self.mesh.reference.basis(xi)
+        slopes = self._inverse.take(elements, 2)
+        bent = np.flatnonzero(self._bent[elements])
+        if len(bent):
+            slopes[..., bent] = inverse(self._map(basis[..., bent], elements[bent])[:, 1:])
+        basis[1:] = np.einsum("akn,axn->xkn", basis[1:], slopes)
+        return basis

@@ -1,0 +1,100 @@
+"""Piecewise cubic interpolation over temperature and grading.
+
+Each interval takes the polynomial through its four nearest nodes. That is local, so a lift reads
+four temperatures of a large table however many it has.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from hots_fenicsx.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """Rising nodes. With fewer than four the degree is lower."""
+
+    nodes: Floats
+
+    @property
+    def width(self) -> int:
+        """The nodes in a stencil."""
+        return min(4, len(self.nodes))
+
+    @cached_property
+    def _stencils(self) -> tuple[Floats, Floats]:
+        """By first node: the stencil's length, and the map from its values to coefficients."""
+        windows = np.lib.stride_tricks.sliding_window_view(self.nodes, self.width)
+        length = np.ptp(windows, axis=1) if self.width > 1 else np.ones(1)
+        local = (windows - windows[:, :1]) / length[:, None]
+        return length, np.linalg.inv(local[..., None] ** np.arange(self.width))
+
+    def first(self, x: Floats) -> Ints:
+        """The first node of each value's stencil."""
+        return np.searchsorted(self.nodes[2:-2], x)
+
+    def powers(self, x: Floats, first: Ints | int, slope: bool = False) -> Floats:
+        """The monomials (width, n) of a stencil's own coordinate, or their slopes in x."""
+        length = self._stencils[0][first]
+        local = (x - self.nodes[first]) / length
+        terms = np.empty((self.width, len(x)))
+        terms[0] = 1
+        for power in range(1, self.width):
+            np.multiply(terms[power - 1], local, out=terms[power])
+        if slope:
+            return np.roll(terms, 1, axis=0) * np.arange(self.width)[:, None] / length
+        return terms
+
+    def weights(self, x: Floats, slope: bool = False) -> tuple[Ints, Floats]:
+        """The stencil's nodes (width, n) for each value, and their weights."""
+        maps, offsets = self._stencils[1], np.arange(self.width)[:, None]
+        if len(maps) == 1:
+            return np.broadcast_to(offsets, (self.width, len(x))), maps[0].T @ self.powers(x, 0, slope)
+        first = self.first(x)
+        return first + offsets, np.einsum("npk,pn->kn", maps[first], self.powers(x, first, slope))
+
+    def coefficients(self, values: Floats, first: int) -> Floats:
+        """The polynomial (width, f) through values (nodes, f) on one stencil."""
+        return self._stencils[1][first] @ values[first : first + self.width]
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The temperatures and gradings of a table. With no grading that axis has a single node."""
+
+    temperature: Axis
+    grading: Axis
+
+    def weights(
+        self, temperature: Floats, grading: Floats | None, slope: Literal["T", "g", None] = None
+    ) -> tuple[Ints, Floats]:
+        """The samples (k, n) that each state is made from, gradings fastest, and their weights."""
+        index, weights = self.temperature.weights(temperature, slope == "T")
+        if grading is None:
+            return index, weights
+        columns, shares = self.grading.weights(grading, slope == "g")
+        index = index[:, None] * len(self.grading.nodes) + columns
+        count = self.temperature.width * self.grading.width
+        return index.reshape(count, -1), (weights[:, None] * shares).reshape(count, -1)
+
+    def interpolate(self, values: Floats, temperature: Floats, grading: Floats | None) -> Floats:
+        """Values (samples, f) at n states, as (n, f)."""
+        axis = self.temperature
+        if grading is None and len(temperature):
+            low, high = axis.first(np.array([temperature.min(), temperature.max()]))
+            if low == high:
+                return axis.powers(temperature, low).T @ axis.coefficients(values, low)
+        return blend(values, *self.weights(temperature, grading))
+
+
+def blend(values: Floats, rows: Ints, weights: Floats) -> Floats:
+    """Σ_k weights[k, n] values[rows[k, n]], as (n, f), with no gathered copy of the rows."""
+    from scipy import sparse
+
+    width, count = rows.shape
+    starts = np.arange(0, rows.size + 1, width)
+    matrix = sparse.csr_array((weights.T.ravel(), rows.T.ravel(), starts), (count, len(values)))
+    return matrix @ values

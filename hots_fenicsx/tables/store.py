@@ -1,0 +1,74 @@
+"""The format of `tables.h5`."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hots_fenicsx import __version__
+from hots_fenicsx.files import create_hdf, open_hdf
+from hots_fenicsx.mesh.stored import mapped, read_mesh, write_mesh
+from hots_fenicsx.tables.grid import Axis, Grid
+from hots_fenicsx.tables.table import CellTable
+
+VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    """The tables of all cells of a case.
+
+    Attributes:
+        inputs: By dotted key, all that they depend on.
+        warnings: What the offline stage could not do as asked.
+    """
+
+    cells: Mapping[str, CellTable]
+    inputs: Mapping[str, Any]
+    warnings: tuple[str, ...] = ()
+
+
+def digest(inputs: Mapping[str, Any]) -> str:
+    """A hash of plain JSON data."""
+    return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()
+
+
+def write_tables(path: Path, tables: Tables) -> None:
+    """Write the tables, atomically."""
+    with create_hdf(path, "tables", VERSION) as file:
+        file.attrs.update(hots_version=__version__, hash=digest(tables.inputs))
+        file["inputs"] = json.dumps(tables.inputs)
+        file["warnings"] = json.dumps(tables.warnings)
+        cells = file.create_group("cells")
+        for number, table in enumerate(tables.cells.values()):
+            group = cells.create_group(str(number))
+            group.attrs.update(name=table.name, size=table.size, graded=table.graded)
+            write_mesh(group.create_group("mesh"), table.mesh)
+            group["temperature"] = table.grid.temperature.nodes
+            group["grading"] = table.grid.grading.nodes
+            group["settling_time"] = table.settling_time
+            group.create_group("properties").update(table.properties)
+            group.create_group("functions").update(table.functions)
+
+
+def read_tables(path: Path) -> Tables:
+    """Read tables. Large cell functions stay on disk until they are touched."""
+    with open_hdf(path, "tables", VERSION) as file:
+        groups = [file[f"cells/{number}"] for number in range(len(file["cells"]))]
+        cells = [
+            CellTable(
+                str(group.attrs["name"]),
+                tuple(group.attrs["size"].tolist()),
+                read_mesh(group["mesh"]),
+                Grid(Axis(group["temperature"][()]), Axis(group["grading"][()])),
+                bool(group.attrs["graded"]),
+                {name: data[()] for name, data in group["properties"].items()},
+                group["settling_time"][()],
+                {name: mapped(data) for name, data in group["functions"].items()},
+            )
+            for group in groups
+        ]
+        inputs, warnings = (json.loads(file[name][()]) for name in ("inputs", "warnings"))
+        return Tables({table.name: table for table in cells}, inputs, tuple(warnings))

@@ -1,0 +1,74 @@
+"""What the offline stage knows of one cell."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hots_fenicsx.arrays import Floats
+from hots_fenicsx.case.model import Case, Fill
+from hots_fenicsx.media.medium import Law, Medium, Region, rotated
+from hots_fenicsx.mesh.mesh import Mesh
+from hots_fenicsx.tables.grid import Grid
+
+#: Tables are extrapolated by at most this share of their range.
+MARGIN = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class CellTable:
+    """A cell's mesh, effective medium and cell functions, by temperature and grading.
+
+    Attributes:
+        size: The edges. The mesh and the functions are in units of the first, ζ.
+        properties: By law of a medium, (temperatures, gradings, *shape).
+        settling_time: The slowest thermal relaxation time of the cell, (temperatures, gradings).
+        functions: By family, (temperatures, gradings, nodes, components, loads). A family that is
+            zero throughout is left out.
+    """
+
+    name: str
+    size: tuple[float, ...]
+    mesh: Mesh
+    grid: Grid
+    graded: bool
+    properties: Mapping[str, Floats]
+    settling_time: Floats
+    functions: Mapping[str, Floats]
+
+    @cached_property
+    def medium(self) -> Medium:
+        """The effective medium."""
+        nodes = self.grid.temperature.nodes
+        low, high = float(nodes[0]), float(nodes[-1])
+        margin = MARGIN * (high - low)
+        constant = frozenset(
+            name
+            for name, values in self.properties.items()
+            if np.abs(values - values[0, 0]).max() <= 1e-12 * np.abs(values).max()
+        )
+
+        def law(name: str) -> Law:
+            shape = self.properties[name].shape[2:]
+            values = self.properties[name].reshape(self.settling_time.size, -1)
+
+            def evaluate(temperature: Floats, grading: Floats | None) -> Floats:
+                if name in constant:
+                    return np.broadcast_to(values[0].reshape(shape), (len(temperature), *shape))
+                held = np.minimum(np.maximum(temperature, low - margin), high + margin)
+                return self.grid.interpolate(values, held, grading).reshape(-1, *shape)
+
+            return evaluate
+
+        laws = {name: law(name) for name in self.properties}
+        return Medium(self.name, laws, (low, high), margin, "widen tables.temperature_range", constant)
+
+
+def place(fill: Fill, case: Case, tables: Mapping[str, CellTable]) -> Region:
+    """The medium of a fill, in the axes of what it fills."""
+    rotation = None if fill.rotation is None else np.array(fill.rotation)
+    if fill.name not in case.cells:
+        return Region(case.materials[fill.name].medium(rotation))
+    medium = rotated(tables[fill.name].medium, rotation, case.dimension)
+    return Region(medium, case.cells[fill.name].grading)
