@@ -1,0 +1,217 @@
+"""The keys of a case file and the kind of value that each takes. docs/case-file.md explains them."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from hots_fenicsx.case import values as v
+from hots_fenicsx.case.expression import shown
+from hots_fenicsx.case.model import ORDERS
+from hots_fenicsx.case.points import WhereKeys
+from hots_fenicsx.case.values import Section, among, keyword
+
+
+def _direction(value: Any) -> list[float]:
+    if isinstance(value, str) and value.strip().lower() in ("x", "y", "z"):
+        return [float(value.strip().lower() == letter) for letter in "xyz"]
+    if not isinstance(value, list) or len(value) != 3 or not any(map(v.number, value)):
+        raise ValueError(f'must be "x", "y", "z" or 3 entries, not all zero; found {shown(value)}')
+    return [v.number(entry) for entry in value]
+
+
+def _petsc_options(value: Any) -> dict[str, str]:
+    if not isinstance(value, dict):
+        raise ValueError('must be a table of options, such as { ksp_type = "cg" }')
+    options = {}
+    for name, entry in value.items():
+        if isinstance(entry, dict | list):
+            raise v.KeyProblem(name, "must be a word, a number, true or false")
+        options[name.lstrip("-")] = str(entry).lower() if isinstance(entry, bool) else str(entry)
+    return options
+
+
+Direction = Annotated[list[float], BeforeValidator(_direction)]
+Degree = Annotated[int, among(1, 2)]
+Element = Annotated[str, keyword("auto", "simplex")]
+Times = Annotated[list[v.Number], v.ONE_OR_MORE]
+
+
+class RotationKeys(Section):
+    axis: Direction = [0.0, 0.0, 1.0]
+    angle: v.Number
+
+    @model_validator(mode="before")
+    @classmethod
+    def _angle_alone(cls, data: Any) -> Any:
+        return data if isinstance(data, dict) else {"angle": v.number(data)}
+
+
+class FillKeys(Section):
+    fill: v.Name
+    rotation: RotationKeys | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_alone(cls, data: Any) -> Any:
+        return data if isinstance(data, dict) else {"fill": v.text(data)}
+
+
+class MaterialKeys(Section):
+    density: v.Law = None
+    specific_heat: v.Law = None
+    conductivity: v.Laws
+    young_modulus: v.Laws = None
+    poisson_ratio: v.Laws = None
+    shear_modulus: v.Laws = None
+    stiffness: v.Laws = None
+    thermal_modulus: v.Laws = None
+    thermal_expansion: v.Laws = None
+    expansion_reference: v.Number | None = None
+    instantaneous_expansion: v.Laws = None
+    coupling: v.Laws = None
+    heat_source_weight: v.Law = Field(1.0, validate_default=True)
+
+
+class InclusionKeys(Section):
+    shape: Annotated[str, keyword("box", "circle", "sphere", "ellipse", "ellipsoid", "cylinder")]
+    fill: FillKeys
+    min: v.Place | None = None
+    max: v.Place | None = None
+    center: v.Place | None = None
+    radius: v.Positive | None = None
+    radii: v.Radii | None = None
+    angle: v.Number | None = None
+    rotation: RotationKeys | None = None
+    axis: Direction | None = None
+    length: v.Positive | None = None
+
+
+class CellKeys(Section):
+    size: v.Edges
+    fill: FillKeys | None = None
+    inclusions: Annotated[list[InclusionKeys], v.ONE_OR_MORE] = []
+    mesh_size: v.Positive | None = None
+    element: Element = "auto"
+    mesh: v.File = None
+    image: v.File = None
+    axes: v.Name | None = None
+    regions: dict[str, FillKeys] | None = None
+    degree: Degree = 1
+    boundary: Annotated[Literal["periodic", "dirichlet"], keyword("periodic", "dirichlet")] = (
+        "periodic"
+    )
+    grading: v.Grading = None
+    grading_range: v.Interval | None = None
+
+
+class TablesKeys(Section):
+    temperature_range: v.Interval | None = None
+    tolerance: v.Positive = 1e-4
+
+
+class StructureKeys(Section):
+    size: v.Edges | None = None
+    elements: v.Counts | None = None
+    fill: FillKeys | None = None
+    element: Element = "auto"
+    mesh: v.File = None
+    regions: dict[str, FillKeys] | None = None
+    mesh_size: v.Positive | None = None
+    scale: v.Positive | None = None
+    degree: Degree = 2
+
+
+class InitialKeys(Section):
+    temperature: v.Temperature = None
+    displacement: v.Loads | None = None
+    velocity: v.Loads | None = None
+    stress_free_temperature: v.Number | None = None
+
+
+class LoadsKeys(Section):
+    heat_source: v.Load = None
+    body_force: v.Loads | None = None
+    gravity: v.Loads | None = None
+
+
+class ConvectionKeys(Section):
+    coefficient: v.Load
+    ambient: v.Temperature
+
+
+class RadiationKeys(Section):
+    emissivity: v.Load
+    ambient: v.Temperature
+
+
+class BoundaryKeys(Section):
+    on: Annotated[list[v.Name], v.ONE_OR_MORE]
+    name: v.Name | None = None
+    temperature: v.Temperature = None
+    heat_flux: v.Load = None
+    convection: ConvectionKeys | None = None
+    radiation: RadiationKeys | None = None
+    displacement: v.Loads | None = None
+    ux: v.Load = None
+    uy: v.Load = None
+    uz: v.Load = None
+    traction: v.Loads | None = None
+    pressure: v.Load = None
+
+
+class TimeKeys(Section):
+    end: v.Positive | None = None
+    step: v.Positive | None = None
+    steady: bool = False
+    inertia: bool = True
+
+
+class SolverKeys(Section):
+    coupling: Annotated[Literal["staggered", "implicit"], keyword("staggered", "implicit")] = (
+        "staggered"
+    )
+    extrapolation: v.Number = 1.0
+    tolerance: v.Positive = 1e-8
+    max_iterations: v.Count = 100
+    linear: Annotated[
+        Literal["auto", "direct", "multigrid"], keyword("auto", "direct", "multigrid")
+    ] = "auto"
+    petsc: Annotated[dict[str, str], BeforeValidator(_petsc_options)] | None = None
+    hessian: Annotated[str, keyword("balanced", "raw")] = "balanced"
+
+
+class OutputKeys(Section):
+    every: v.Count | None = None
+    times: Times | None = None
+    checkpoint_seconds: v.Positive = 60.0
+    checkpoint_every: v.Count | None = None
+
+
+class ProbeKeys(WhereKeys):
+    name: v.Name
+    times: Times | None = None
+    order: Annotated[str, keyword(*ORDERS)] = "hots"
+    material_axes: bool = False
+
+
+class SettingKeys(Section):
+    """The keys that all others are read by."""
+
+    dimension: Annotated[int, among(2, 3)]
+    temperature_unit: Annotated[Literal["K", "C"], keyword("K", "C", kelvin="K", celsius="C")] = "K"
+
+
+class CaseKeys(SettingKeys):
+    plane: Annotated[Literal["strain", "stress"], keyword("strain", "stress")] = "strain"
+    stefan_boltzmann: v.Positive = 5.670374419e-8
+    materials: dict[str, MaterialKeys]
+    cells: dict[str, CellKeys] = {}
+    tables: TablesKeys = Field({}, validate_default=True)
+    structure: StructureKeys | None = None
+    initial: InitialKeys = Field({}, validate_default=True)
+    loads: LoadsKeys = Field({}, validate_default=True)
+    boundary: Annotated[list[BoundaryKeys], v.ONE_OR_MORE] = []
+    time: TimeKeys | None = None
+    solver: SolverKeys = Field({}, validate_default=True)
+    output: OutputKeys = Field({}, validate_default=True)
+    probes: Annotated[list[ProbeKeys], v.ONE_OR_MORE] = []
