@@ -132,6 +132,9 @@ def make_solver(
     # PETSc reads some options only at set-up, so they stay, under a prefix of their own.
     prefix = f"{prefix}{zlib.crc32(repr(sorted(settings.items())).encode()):x}_"
     database = PETSc.Options(prefix)
+    if not PETSc.Options().hasName("options_left"):
+        # Or PETSc would list, at exit, those of our options that the user's made idle.
+        PETSc.Options()["options_left"] = "0"
     matrix.setOption(PETSc.Mat.Option.SPD, True)
     solver = _CheckedSolver().create(matrix.comm)
     solver.setOptionsPrefix(prefix)
