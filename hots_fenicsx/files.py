@@ -1,13 +1,22 @@
 """Files that appear whole or not at all, and HDF5 files that say what they are."""
 
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import h5py
-
 from hots_fenicsx.errors import InputError
+
+# Importing dolfinx.fem.petsc makes the symbols of its own HDF5 global, and an h5py wheel loaded
+# after that would bind to them and fail. So the package loads h5py here and nowhere else.
+_flags = sys.getdlopenflags()
+if "dolfinx.fem.petsc" in sys.modules:
+    sys.setdlopenflags(_flags | getattr(os, "RTLD_DEEPBIND", 0))
+try:
+    import h5py
+finally:
+    sys.setdlopenflags(_flags)
 
 
 @contextmanager

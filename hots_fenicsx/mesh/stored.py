@@ -2,11 +2,11 @@
 
 import json
 
-import h5py
 import numpy as np
 
 from hots_fenicsx.arrays import Floats
 from hots_fenicsx.case.model import Fill
+from hots_fenicsx.files import h5py
 from hots_fenicsx.mesh.mesh import Mesh
 
 
