@@ -2,8 +2,8 @@
 
 import signal
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 
 from mpi4py import MPI
 
@@ -67,3 +67,35 @@ def deferred_signals() -> Iterator[None]:
 def stop_requested(comm: Comm) -> bool:
     """Whether any rank has had a signal to stop. Collective."""
     return bool(comm.allreduce(_stop.is_set(), MPI.LOR)) if comm.size > 1 else _stop.is_set()
+
+
+def shared_out[A, T](comm: Comm, work: Callable[[A], T], tasks: Sequence[A]) -> Iterator[T]:
+    """Do the tasks a rank each, and yield their results in order on rank 0 only.
+
+    Collective: every rank must run it to its end. Rank 0 holds one result of each rank at most.
+    """
+    for start in range(0, len(tasks), comm.size):
+        results = []
+        with together(comm):
+            results = [work(task) for task in tasks[start + comm.rank :][:1]]
+        for part in (comm.gather(results) or []) if comm.size > 1 else [results]:
+            yield from part
+
+
+def write_shared[A, T](
+    comm: Comm,
+    work: Callable[[A], T],
+    tasks: Sequence[A],
+    writer: Callable[[], AbstractContextManager[Callable[[T], object]]],
+) -> None:
+    """Feed the results of `shared_out` to a writer on rank 0, whose failures reach all ranks."""
+    with ExitStack() as stack:
+        with together(comm):
+            write = stack.enter_context(writer()) if comm.rank == 0 else None
+        for start in range(0, len(tasks), comm.size):
+            results = list(shared_out(comm, work, tasks[start : start + comm.size]))
+            with together(comm):
+                for result in results:
+                    write(result)  # type: ignore[misc]
+        with together(comm):
+            stack.close()

@@ -82,7 +82,9 @@ def _fit_patches(
     blind = eigenvalues[:, 0] < 1e-4 * eigenvalues[:, -1]
     curvature = np.arange(d, terms.shape[1])
     gram[:, curvature, curvature] += (1e-4 * blind * eigenvalues[:, -1])[:, None]
-    weights = np.einsum("pxt,pt->xp", (np.linalg.inv(gram)[:, :d] / scale[..., None])[owner], weighted)
+    weights = np.einsum(
+        "pxt,pt->xp", (np.linalg.inv(gram)[:, :d] / scale[..., None])[owner], weighted
+    )
     gradients = []
     for row in weights:
         operator = sparse.csr_array((row, patches.indices, patches.indptr), shape=patches.shape)

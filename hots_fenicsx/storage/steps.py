@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import h5py
+
 from hots_fenicsx.arrays import Floats
 from hots_fenicsx.files import open_hdf
 from hots_fenicsx.mesh.mesh import Mesh
@@ -38,12 +40,29 @@ def read_structure(solution: Solution) -> Mesh:
         return read_mesh(file["mesh"])
 
 
+def is_curved(solution: Solution) -> bool:
+    """What `Mesh.is_curved` said of the stored mesh, which no rank need read whole to know."""
+    with open_hdf(solution.mesh, "mesh", MESH_VERSION) as file:
+        return bool(file["mesh"].attrs["curved"])
+
+
 def read_step(solution: Solution, number: int, dimension: int) -> Step:
-    """One stored step. Vectors are stored with three components, as viewers want them."""
+    """One stored step."""
     with open_hdf(solution.step(number), "step", STEP_VERSION) as file:
-        rate = mapped(file["T_t"]) if "T_t" in file else None
-        u, u_t, u_tt = (
-            mapped(file[name])[:, :dimension] if name in file else None
-            for name in ("u", "u_t", "u_tt")
-        )
-        return Step(number, float(file.attrs["time"]), mapped(file["T"]), rate, u, u_t, u_tt)
+        return step_in(file, dimension)
+
+
+def step_in(file: h5py.File, dimension: int) -> Step:
+    """The step in an open file. Vectors are stored with three components, as viewers want them."""
+    rate = mapped(file["T_t"]) if "T_t" in file else None
+    u, u_t, u_tt = (
+        mapped(file[name])[:, :dimension] if name in file else None for name in ("u", "u_t", "u_tt")
+    )
+    number, time = int(file.attrs["step"]), float(file.attrs["time"])
+    return Step(number, time, mapped(file["T"]), rate, u, u_t, u_tt)
+
+
+def read_field(solution: Solution, number: int, name: str) -> Floats:
+    """One field of a stored step as viewers see it, by node or by element."""
+    with open_hdf(solution.step(number), "step", STEP_VERSION) as file:
+        return mapped(file[name])

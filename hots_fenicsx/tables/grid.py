@@ -52,7 +52,9 @@ class Axis:
         """The stencil's nodes (width, n) for each value, and their weights."""
         maps, offsets = self._stencils[1], np.arange(self.width)[:, None]
         if len(maps) == 1:
-            return np.broadcast_to(offsets, (self.width, len(x))), maps[0].T @ self.powers(x, 0, slope)
+            return np.broadcast_to(offsets, (self.width, len(x))), maps[0].T @ self.powers(
+                x, 0, slope
+            )
         first = self.first(x)
         return first + offsets, np.einsum("npk,pn->kn", maps[first], self.powers(x, first, slope))
 

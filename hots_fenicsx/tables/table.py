@@ -62,7 +62,9 @@ class CellTable:
             return evaluate
 
         laws = {name: law(name) for name in self.properties}
-        return Medium(self.name, laws, (low, high), margin, "widen tables.temperature_range", constant)
+        return Medium(
+            self.name, laws, (low, high), margin, "widen tables.temperature_range", constant
+        )
 
 
 def place(fill: Fill, case: Case, tables: Mapping[str, CellTable]) -> Region:

@@ -1,0 +1,81 @@
+"""What each command does with its options. Each returns the text to print."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from typing import Any
+
+import hots_fenicsx as hots
+from hots_fenicsx.case.load import parse_override
+from hots_fenicsx.errors import InputError
+from hots_fenicsx.progress import log
+from hots_fenicsx.results.text import peaks_text, sizes_text
+
+_LINE_POINTS = 1001
+
+
+def _case(options: Namespace) -> hots.Case:
+    return hots.load_case(options.case, dict(map(parse_override, options.set)))
+
+
+def _solve(options: Namespace) -> str:
+    names = ["overwrite"] if options.command == "offline" else ["overwrite", "resume"]
+    names += [name for name in ("tables", "resolution") if name in options]
+    solve = getattr(
+        hots,
+        {"offline": "run_offline", "online": "run_online"}.get(options.command, options.command),
+    )
+    run = solve(_case(options), options.output, **{n: getattr(options, n) for n in names})
+    seconds = ", ".join(f"{stage} {s:.1f} s" for stage, s in run.summary["seconds"].items() if s)
+    log.info("Results are in %s%s", run.directory, seconds and f" ({seconds})")
+    return f"Report: {hots.plot(run.directory)}" if options.plot else ""
+
+
+def _numbers(flag: str, words: list[str], counts: tuple[int, ...]) -> list[float]:
+    try:
+        numbers = [float(word) for word in " ".join(words).replace(",", " ").split()]
+    except ValueError as error:
+        raise InputError(None, flag, str(error)) from None
+    if len(numbers) not in counts:
+        wanted = " or ".join(map(str, counts))
+        raise InputError(None, flag, f"takes {wanted} numbers here, not {len(numbers)}")
+    return numbers
+
+
+def _sample(options: Namespace) -> str:
+    run = hots.Run(options.directory)
+    d, resolution = run.dimension, {"resolution": options.resolution}
+    where: dict[str, Any] = {"points": options.points}
+    if options.line:
+        x = _numbers("--line", options.line, (2 * d, 2 * d + 1))
+        count = x[-1] if len(x) > 2 * d else _LINE_POINTS
+        where = {"line": {"from": x[:d], "to": x[d : 2 * d], "points": count}}
+    elif options.window:
+        x = _numbers("--window", options.window, (2 * d,))
+        where = {"window": {"min": x[:d], "max": x[d:]} | resolution}
+    elif options.plane:
+        axis, _, place = options.plane.partition("=")
+        where = {"plane": {axis.strip(): _numbers("--plane", [place], (1,))[0]} | resolution}
+    run.export(
+        options.output,
+        time=options.time,
+        order=options.order,
+        material_axes=options.material_axes,
+        **where,
+    )
+    return ""
+
+
+def _peaks(options: Namespace) -> str:
+    run = hots.Run(options.directory)
+    for warning in run.warnings:
+        log.warning("%s", warning)
+    return peaks_text(run.peaks(), run.directory)
+
+
+COMMANDS: dict[str, Callable[[Namespace], str]] = {
+    **dict.fromkeys(("run", "offline", "online", "compare"), _solve),
+    "check": lambda options: sizes_text(options.case, hots.check(_case(options))),
+    "sample": _sample,
+    "peaks": _peaks,
+    "plot": lambda options: f"Report: {hots.plot(options.directory)}",
+}

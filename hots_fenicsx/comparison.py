@@ -1,0 +1,102 @@
+"""The stage that `hots compare` adds to a run: the resolved solve and the errors."""
+
+from dataclasses import asdict
+
+from hots_fenicsx.case.load import restore_case
+from hots_fenicsx.case.model import Case, Shapes, fills_of
+from hots_fenicsx.errors import InputError, Stopped
+from hots_fenicsx.files import write_text
+from hots_fenicsx.geometry.tiling import resolved_mesh, resolved_size
+from hots_fenicsx.media.medium import Region
+from hots_fenicsx.online.march import march
+from hots_fenicsx.parallel import on_root, stop_requested, together
+from hots_fenicsx.prepare import Meshes
+from hots_fenicsx.progress import log, progress
+from hots_fenicsx.reconstruct.sampler import cells_in
+from hots_fenicsx.reconstruct.stored import StoredRun
+from hots_fenicsx.results.text import errors_text
+from hots_fenicsx.sizes import available_bytes, solve_bytes, unknowns
+from hots_fenicsx.stages import Job
+from hots_fenicsx.storage.steps import read_step, read_structure
+from hots_fenicsx.storage.writing import write_structure
+from hots_fenicsx.tables.table import place
+from hots_fenicsx.verify.errors import NORMS, relative_errors
+
+
+def with_resolution(case: Case, resolution: int | None) -> Case:
+    """The case with so many elements along the edge of each cell that holds no other."""
+    if resolution is None:
+        return case
+    if resolution < 1:
+        raise InputError(None, "resolution", "must be at least 1")
+    cells = dict(case.document.get("cells", {}))
+    for name, cell in case.cells.items():
+        if any(fill.name in case.cells for fill in fills_of(cell.geometry)):
+            continue
+        if not isinstance(cell.geometry, Shapes):
+            cause = "has its own mesh or image, which --resolution cannot change; leave that out"
+            raise InputError(case.path, f"cells.{name}", cause)
+        cells[name] = {**cells[name], "mesh_size": 1 / resolution}
+    return restore_case(case.document, case.path, {"cells": cells})
+
+
+def check_fits(case: Case, meshes: Meshes, machines: int) -> None:
+    """Refuse a resolved problem that cannot be solved here, before anything is solved."""
+    assert meshes.structure is not None
+    used = cells_in(meshes.structure, meshes.cells)
+    if not used:
+        raise InputError(case.path, "structure", "holds no cell, so there is nothing to compare")
+    nodes, elements = resolved_size(case, meshes.cells, meshes.structure)
+    degree = case.cells[min(used, key=lambda name: case.cells[name].size[0])].degree
+    needed, there = solve_bytes(case, nodes, degree), machines * available_bytes()
+    if needed > there:
+        raise InputError(
+            case.path,
+            "structure",
+            f"the resolved mesh would have {elements:,} elements and {unknowns(case, nodes):,} "
+            f"unknowns, which need about {needed / 1e9:,.0f} GB of memory, and there are "
+            f"{there / 1e9:.0f} GB. Compare a smaller structure, or give a lower --resolution",
+        )
+
+
+def _resolve(job: Job) -> list[Region]:
+    """Store the resolved mesh, and give every rank its regions."""
+    case, solution = job.case, job.folder.reference
+
+    def build() -> tuple[object, ...]:
+        resolved = resolved_mesh(case, job.meshes.cells, read_structure(job.folder.macro))
+        if not solution.mesh.exists():
+            write_structure(solution, resolved.mesh)
+        return resolved.mesh.fills, resolved.gradings, resolved.warnings
+
+    fills, gradings, warnings = on_root(job.comm, build)
+    job.warn(*warnings)
+    return [Region(place(f, case, {}).medium, g) for f, g in zip(fills, gradings, strict=True)]
+
+
+def compare_stage(job: Job, resume: bool) -> None:
+    """Solve the resolved problem, and write the errors of the four solutions at each stored time."""
+    case, comm, solution = job.case, job.comm, job.folder.reference
+    log.info("Solving the resolved problem")
+    with job.timed("reference"):
+        regions = _resolve(job)
+        statistics = asdict(march(case, regions, solution, comm, resume=resume))
+    job.warn(*(f"In the resolved solve: {warning}" for warning in statistics.pop("warnings")))
+    job.save(reference=statistics)
+
+    with together(comm):
+        run, mesh = StoredRun(job.folder), read_structure(solution)
+        numbers = sorted(set(run.numbers) & set(solution.stored_steps()) - {0})
+    lines = [",".join(["t", "order", *NORMS])]
+    with job.timed("errors"), progress("Errors", len(numbers), comm.rank) as advance:
+        for done, number in enumerate(numbers, start=1):
+            if stop_requested(comm):
+                raise Stopped("Stopped before the errors were written. Go on with --resume.")
+            macro, resolved = run.step(number), read_step(solution, number, case.dimension)
+            errors = relative_errors(run.sampler, macro, mesh, regions, resolved, comm)
+            for order, values in errors.items():
+                cells = [f"{value:.6g}" for value in values] + [""] * (len(NORMS) - len(values))
+                lines.append(",".join([f"{macro.time:.14g}", order, *cells]))
+            advance(done, "")
+    on_root(comm, lambda: write_text(job.folder.errors, "\n".join(lines) + "\n"))
+    log.info("Errors at t = %g\n%s", macro.time, errors_text(NORMS, errors))

@@ -1,0 +1,107 @@
+"""The fields at some points, and flux and stress from a gradient."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hots_fenicsx.arrays import Floats, Ints
+from hots_fenicsx.case.model import VOID
+from hots_fenicsx.media.medium import Medium
+from hots_fenicsx.media.tensors import IN_PLANE, OUT_OF_PLANE, from_voigt, to_voigt, von_mises
+from hots_fenicsx.reconstruct.drivers import strain
+
+#: Material numbers that are not materials.
+PORE, OUTSIDE = -1, -2
+
+
+@dataclass(frozen=True, eq=False)
+class Fields:
+    """The fields at n points and one time. Values in a pore are NaN.
+
+    Mechanical fields are None in a thermal-only case. Tensors are in Voigt order.
+
+    Attributes:
+        points: (n, d).
+        materials: The case's material names.
+        material_index: (n,), into `materials`; -1 in a pore.
+        temperature: (n,).
+        temperature_gradient, flux, displacement: (n, d).
+        displacement_gradient: (n, d, d), ∂u_i/∂x_j.
+        stress: (n, 6): xx, yy, zz, yz, xz, xy, in 2D too.
+        material_stress: The same in the material's own axes.
+    """
+
+    time: float
+    points: Floats
+    materials: tuple[str, ...]
+    material_index: Ints
+    temperature: Floats
+    temperature_gradient: Floats
+    flux: Floats
+    displacement: Floats | None
+    displacement_gradient: Floats | None
+    stress: Floats | None
+    material_stress: Floats | None
+
+    @property
+    def material(self) -> np.ndarray:
+        """The name of the material at each point, or "void"."""
+        return np.array([*self.materials, VOID, VOID], dtype=object)[self.material_index]
+
+    @property
+    def strain(self) -> Floats | None:
+        """The total strain, with tensor shear: (n, 3) for xx, yy, xy in 2D, and (n, 6) in 3D."""
+        gradient = self.displacement_gradient
+        return None if gradient is None else to_voigt(gradient + gradient.swapaxes(1, 2)) / 2
+
+    @property
+    def von_mises(self) -> Floats | None:
+        """(n,)."""
+        return None if self.stress is None else von_mises(self.stress)
+
+    @property
+    def principal_stress(self) -> Floats | None:
+        """The largest (most tensile) principal stress, (n,)."""
+        if self.stress is None:
+            return None
+        largest = np.linalg.eigvalsh(from_voigt(np.nan_to_num(self.stress)))[:, -1]
+        return np.where(self.material_index < 0, np.nan, largest)
+
+
+def blank_fields(time: float, points: Floats, materials: tuple[str, ...], elastic: bool) -> Fields:
+    """Fields to be filled in: NaN, and outside the structure."""
+    count, d = points.shape
+
+    def blank(*shape: int) -> Floats:
+        return np.full((count, *shape), np.nan)
+
+    u, gradient, stress, local = (
+        blank(*s) if elastic else None for s in [(d,), (d, d), (6,), (6,)]
+    )
+    index = np.full(count, OUTSIDE, dtype=np.int32)
+    return Fields(
+        time, points, materials, index, blank(), blank(d), blank(d), u, gradient, stress, local
+    )
+
+
+def flux_and_stress(
+    medium: Medium,
+    temperature: Floats,
+    grading: Floats | None,
+    gradient: Floats,
+    stress_free: float,
+) -> tuple[Floats, Floats | None]:
+    """−k∇θ (n, d) and the 3D stress (n, 6), from the gradient (components, d, n) of U."""
+    flux = -np.einsum("nij,jn->ni", medium("conductivity", temperature, grading), gradient[0])
+    if len(gradient) == 1:
+        return flux, None
+    e = np.vstack([strain(gradient[1:]), temperature[None] - stress_free]).T.copy()
+    stress = np.einsum("nab,nb->na", medium("stiffness", temperature, grading), e[:, :-1])
+    stress -= medium("thermal_modulus", temperature, grading) * e[:, -1:]
+    if stress.shape[1] == 6:
+        return flux, stress
+    whole = np.empty((len(stress), 6))
+    whole[:, IN_PLANE] = stress
+    transverse = medium("transverse_stress", temperature, grading)
+    whole[:, OUT_OF_PLANE] = np.einsum("nab,nb->na", transverse, e)
+    return flux, whole

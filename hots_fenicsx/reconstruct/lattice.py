@@ -1,0 +1,126 @@
+"""A place in the part as a cell of each scale and a site in the smallest."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from hots_fenicsx.arrays import Floats, Ints
+from hots_fenicsx.case.model import Cell, Fill
+from hots_fenicsx.mesh.mesh import Mesh
+from hots_fenicsx.reconstruct.sampler import Sampler
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """The copies of a cell that tile one region of `parent`, each with d whole numbers.
+
+    Attributes:
+        to_parent: Takes the cell's coordinates, as rows, to the parent's.
+    """
+
+    parent: Mesh
+    region: int
+    edges: Floats
+    to_parent: Floats
+
+    def split(self, points: Floats) -> tuple[Ints, Floats]:
+        """The copy that holds each of the parent's points, and the point's place in it."""
+        y = points @ np.linalg.inv(self.to_parent)
+        index = np.floor(y / self.edges)
+        return index.astype(np.int64), y - index * self.edges
+
+    def join(self, index: Ints, y: Floats) -> Floats:
+        return (index * self.edges + y) @ self.to_parent
+
+    def copies(self, most: int) -> Ints:
+        """Every copy near the region if they are few, and else some from all over it."""
+        index = self.split(inner_nodes(self.parent, self.region, 50 * most))[0]
+        low, high = index.min(axis=0), index.max(axis=0)
+        if (high - low + 1).astype(float).prod() <= 2 * most:
+            return np.array(list(product(*map(range, low, high + 1))))
+        index = np.unique(index, axis=0)
+        return index[np.random.default_rng(0).permutation(len(index))[:most]]
+
+
+@dataclass(frozen=True, eq=False)
+class Descent:
+    """One way from the structure down to a material, which fills `region` of `mesh`."""
+
+    lattices: tuple[Lattice, ...]
+    mesh: Mesh
+    region: int
+
+    @property
+    def material(self) -> str:
+        return self.mesh.fills[self.region].name
+
+    def join(self, indices: Sequence[Ints], site: Floats) -> Floats:
+        """The structure's points from a copy in each lattice and a site in the last cell."""
+        for lattice, index in zip(self.lattices[::-1], indices[::-1], strict=True):
+            site = lattice.join(index, site)
+        return site
+
+
+def inner_nodes(mesh: Mesh, region: int, most: int | None = None) -> Floats:
+    """The nodes of a region, each a hair inside it; of about `most` elements if it has more."""
+    elements = np.flatnonzero(mesh.regions == region)
+    if most is not None and len(elements) > most:
+        elements = np.sort(np.random.default_rng(0).choice(elements, most, replace=False))
+    connected = mesh.elements[elements]
+    nodes, first = np.unique(connected, return_index=True)
+    centres = mesh.positions(mesh.reference.centre[None], elements[first // connected.shape[1]])
+    return mesh.points[nodes] + 1e-4 * (centres[:, 0] - mesh.points[nodes])
+
+
+def _lattice(parent: Mesh, region: int, unit: float, fill: Fill, cell: Cell) -> Lattice:
+    d = parent.dimension
+    axes = np.eye(d) if fill.rotation is None else np.array(fill.rotation)[:d, :d]
+    return Lattice(parent, region, np.array(cell.edges), axes.T * (cell.size[0] / unit))
+
+
+def descents(sampler: Sampler) -> list[Descent]:
+    """Every way down to a material."""
+
+    def below(above: tuple[Lattice, ...], mesh: Mesh, unit: float) -> Iterator[Descent]:
+        for region, fill in enumerate(mesh.fills):
+            cell = sampler.case.cells.get(fill.name)
+            if cell is None:
+                yield Descent(above, mesh, region)
+            else:
+                lattices = (*above, _lattice(mesh, region, unit, fill, cell))
+                yield from below(lattices, sampler.tables[cell.name].mesh, cell.size[0])
+
+    return list(below((), sampler.macro.mesh, 1.0))
+
+
+def trace(sampler: Sampler, point: Floats) -> tuple[Descent, list[Ints]]:
+    """The way down to a point (d,) of the solid, and the copy that holds it in each lattice."""
+    y, unit, lattices, indices = point[None], 1.0, [], []
+    patch = sampler.macro.near(y)
+    mesh, region = sampler.macro.mesh, int(patch.mesh.regions[patch.locate(y)[0][0]])
+    while cell := sampler.case.cells.get(mesh.fills[region].name):
+        lattices.append(_lattice(mesh, region, unit, mesh.fills[region], cell))
+        index, y = lattices[-1].split(y)
+        indices.append(index)
+        locator = sampler.cell(cell.name).locator
+        mesh, unit = locator.mesh, cell.size[0]
+        region = int(mesh.regions[locator.locate(y, 1e-3)[0][0]])
+    return Descent(tuple(lattices), mesh, region), indices
+
+
+def in_boundary_layer(sampler: Sampler, point: Floats) -> bool:
+    """Whether a point (d,) in a cell is within one largest cell of the edge of its region.
+
+    The cell functions assume endless copies on all sides, so there they are only an estimate.
+    """
+    lattices = trace(sampler, point)[0].lattices
+    if not lattices:
+        return False
+    moves = np.array(list(product((-1, 0, 1), repeat=len(point))), dtype=float)
+    moves /= np.maximum(np.linalg.norm(moves, axis=1, keepdims=True), 1)
+    around = point + np.vstack([lattices[0].join(share * moves, 0.0 * point) for share in (0.5, 1)])
+    patch = sampler.macro.near(around)
+    elements = patch.locate(around)[0]
+    return bool(((elements < 0) | (patch.mesh.regions[elements] != lattices[0].region)).any())

@@ -1,0 +1,148 @@
+"""The macro jet at any points, from a stored step."""
+
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from hots_fenicsx.arrays import Bools, Floats, Ints, blocks
+from hots_fenicsx.case.model import Case, Field
+from hots_fenicsx.errors import InputError
+from hots_fenicsx.mesh.locate import Locator
+from hots_fenicsx.mesh.mesh import Mesh
+from hots_fenicsx.mesh.recover import REACH, recover
+from hots_fenicsx.reconstruct.jet import Jet
+from hots_fenicsx.storage.steps import Step
+
+#: A mesh with more nodes is never loaded whole, only around the points that are asked for.
+LARGE = 60_000
+#: A point may be this share of an element outside a faceted boundary that stands for a curved one.
+_SLACK = 0.05
+#: The recovered fields of this many bytes' worth of steps are kept.
+_KEPT_BYTES = 2**26
+
+
+class Patch:
+    """Some or all elements of the structure, with their recovered fields."""
+
+    def __init__(self, whole: Mesh, elements: Ints | None, bounds: Floats) -> None:
+        #: Its elements and nodes among the structure's.
+        self.elements = slice(None) if elements is None else elements
+        mesh, self.nodes = (whole, slice(None)) if elements is None else whole.select(elements)
+        self.mesh, self._bounds = mesh, bounds
+        self.locator = Locator(mesh)
+        self._recovered: dict[int, tuple[Ints, Floats]] = {}
+
+    def locate(self, points: Floats) -> tuple[Ints, Floats]:
+        """The element of each point, -1 outside the structure, and its place (d, n) there."""
+        elements, xi = self.locator.locate(points, _SLACK)
+        low, high = self._bounds
+        slack = 1e-6 * (high - low).max()
+        elements[((points < low - slack) | (points > high + slack)).any(axis=1)] = -1
+        return elements, xi
+
+    def _fields(self, step: Step) -> tuple[Ints, Floats]:
+        """Columns θ, u, u_t, u_tt, θ_t with their gradients."""
+        if step.number not in self._recovered:
+            count, d = len(self.mesh.points), 0 if step.u is None else self.mesh.dimension
+            parts = ((step.T, 1), (step.u, d), (step.u_t, d), (step.u_tt, d), (step.T_t, 1))
+            columns = [np.zeros((count, n)) if f is None else f[self.nodes] for f, n in parts]
+            recovered = recover(self.mesh, np.column_stack(columns))
+            if len(self._recovered) * recovered[1].nbytes > _KEPT_BYTES:
+                self._recovered.clear()
+            self._recovered[step.number] = recovered
+        return self._recovered[step.number]
+
+    def jet(self, case: Case, step: Step, points: Floats, elements: Ints, xi: Floats) -> Jet:
+        """The jet at located points."""
+        split, fields = self._fields(step)
+        count, d = points.shape
+        shape = self.locator.shape_functions(elements, xi)
+        # [point, value or slope of the interpolant, value or recovered gradient, column]
+        nodal = fields.reshape(len(fields), -1).take(split[elements], axis=0)
+        at = (shape.transpose(2, 0, 1).copy() @ nodal).reshape(count, 1 + d, 1 + d, -1).T
+        value, gradient = at[:, 0, 0].copy(), at[:, 1:, 0].copy()
+        m = d if case.elastic else 0
+        hessian = at[: 1 + m, 1:, 1:]
+
+        def load(components: tuple[Field | None, ...] | None, rows: int) -> Floats:
+            values = np.zeros((rows, count))
+            for row, field in zip(values, components or (), strict=False):
+                row += field(points, step.time) if field else 0
+            return values
+
+        velocity, acceleration = slice(1 + m, 1 + 2 * m), slice(1 + 2 * m, 1 + 3 * m)
+        return Jet(
+            value[: 1 + m],
+            gradient[: 1 + m],
+            np.ascontiguousarray(hessian + hessian.swapaxes(1, 2)) / 2,
+            value[-1],
+            gradient[velocity] if m else np.zeros((d, d, count)),
+            (value[acceleration] if m else 0) - load(case.loads.gravity, d),
+            load((case.loads.heat_source,), 1)[0],
+            load(case.loads.body_force, d),
+        )
+
+
+class Macro:
+    """The structure's mesh, of which only the part near the points is read if it is large."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        self.mesh = mesh
+        #: The lowest and the highest corner, (2, d).
+        self.bounds = np.array([mesh.points.min(axis=0), mesh.points.max(axis=0)])
+
+    @cached_property
+    def _whole(self) -> Patch:
+        return Patch(self.mesh, None, self.bounds)
+
+    @cached_property
+    def _spheres(self) -> tuple[Floats, Floats]:
+        """The centre and a generous radius of each element."""
+        mesh = self.mesh
+        centres, radii = (
+            np.empty((len(mesh.elements), mesh.dimension)),
+            np.empty(len(mesh.elements)),
+        )
+        for block in blocks(len(radii), 2**14):
+            nodes = mesh.points[mesh.elements[block]]
+            centres[block] = nodes.mean(axis=1)
+            radii[block] = 1.2 * np.linalg.norm(nodes - centres[block, None], axis=2).max(axis=1)
+        return centres, radii
+
+    def near(self, points: Floats) -> Patch:
+        """A patch that gives the same fields at these points as the whole mesh would."""
+        if len(self.mesh.points) <= LARGE:
+            return self._whole
+        from scipy.spatial import cKDTree
+
+        centres, radii = self._spheres
+        low, high, reach = points.min(axis=0), points.max(axis=0), radii.max()
+        chosen = np.flatnonzero(((centres > low - reach) & (centres < high + reach)).all(axis=1))
+        tree = cKDTree(points, balanced_tree=False)
+        distance = tree.query(centres[chosen], distance_upper_bound=reach)[0]
+        chosen = chosen[distance <= radii[chosen]]
+        for _ in range(REACH[self.mesh.order]):
+            chosen = np.flatnonzero(self._touching(chosen))
+        return Patch(self.mesh, chosen if len(chosen) else np.arange(1), self.bounds)
+
+    def require_inside(self, points: Floats, source: Path | None, key: str | None) -> None:
+        """Refuse points (n, d) that are not in the structure. `source` and `key` gave them."""
+        for block in blocks(len(points), 2**17):
+            outside = self.near(points[block]).locate(points[block])[0] < 0
+            if outside.any():
+                first = block.start + int(np.argmax(outside))
+                place = ", ".join(f"{x:.9g}" for x in points[first])
+                cause = f"point {first + 1}, ({place}), is outside the structure, {self.extent}"
+                raise InputError(source, key, cause)
+
+    @property
+    def extent(self) -> str:
+        """The bounding box, as the end of a message."""
+        return "which spans " + " by ".join(f"[{a:g}, {b:g}]" for a, b in self.bounds.T)
+
+    def _touching(self, elements: Ints) -> Bools:
+        marked = np.zeros(len(self.mesh.points), dtype=bool)
+        marked[self.mesh.elements[elements]] = True
+        rows = blocks(len(self.mesh.elements), 2**16)
+        return np.concatenate([marked[self.mesh.elements[block]].any(axis=1) for block in rows])

@@ -1,0 +1,215 @@
+"""From the macro solution down through the cells to the material at each point."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from hots_fenicsx.arrays import Floats, Ints, blocks
+from hots_fenicsx.case.model import Case, Field, Fill
+from hots_fenicsx.errors import SolveError
+from hots_fenicsx.media.medium import Medium
+from hots_fenicsx.media.tensors import stress_rotation
+from hots_fenicsx.mesh.mesh import Mesh
+from hots_fenicsx.reconstruct.drivers import Drivers
+from hots_fenicsx.reconstruct.fields import PORE, Fields, blank_fields, flux_and_stress
+from hots_fenicsx.reconstruct.jet import Grading, Jet
+from hots_fenicsx.reconstruct.lift import CellFunctions, lift
+from hots_fenicsx.reconstruct.macro import Macro, Patch
+from hots_fenicsx.storage.steps import Step
+from hots_fenicsx.tables.table import CellTable
+
+#: By solution, the order of the lift through the cell that fills the structure, and those in it.
+LIFTS = {"homogenized": (0, 0), "two-scale": (2, 0), "lower-order": (1, 1), "hots": (2, 2)}
+#: By dimension, the points lifted at once: enough to hide Python, few enough to stay in cache.
+CHUNK = {2: 4096, 3: 1024}
+#: The points that a rank takes at a time when it writes a file.
+BATCH = 2**15
+
+
+@dataclass(frozen=True, eq=False)
+class Spots:
+    """Points on their way down, inside the structure or inside one cell.
+
+    Attributes:
+        index: Their rows in the result.
+        position: (d, n), in the coordinates of what they are in.
+        unit: The length of one unit of those coordinates.
+        axes: Q (3, 3) whose columns are its axes in the structure's, or None if they are the same.
+        jet: In the structure's axes.
+        grading: The γ that its materials read.
+    """
+
+    index: Ints
+    position: Floats
+    unit: float
+    axes: Floats | None
+    jet: Jet
+    grading: Floats | None = None
+
+    def take(self, which: Ints) -> "Spots":
+        return replace(
+            self,
+            index=self.index[which],
+            position=self.position.take(which, 1),
+            jet=self.jet.take(which),
+            grading=None if self.grading is None else self.grading[which],
+        )
+
+
+def compose(axes: Floats | None, fill: Fill) -> Floats | None:
+    """The axes of a fill, from those of what it fills."""
+    if fill.rotation is None:
+        return axes
+    return np.array(fill.rotation) if axes is None else axes @ np.array(fill.rotation)
+
+
+def cells_in(mesh: Mesh, cells: Mapping[str, Mesh]) -> set[str]:
+    """The names of the cells that fill a mesh, at any depth."""
+    names = {fill.name for fill in mesh.fills if fill.name in cells}
+    return names.union(*(cells_in(cells[name], cells) for name in names))
+
+
+def smallest_edge(case: Case, structure: Mesh, cells: Mapping[str, Mesh]) -> float | None:
+    """The first edge of the smallest cell in the structure, if it holds any."""
+    return min((case.cells[name].size[0] for name in cells_in(structure, cells)), default=None)
+
+
+class Sampler:
+    """The fields of a stored solution, at any points and in any of the four orders."""
+
+    def __init__(self, case: Case, tables: Mapping[str, CellTable], structure: Mesh) -> None:
+        self.case, self.tables, self.macro = case, tables, Macro(structure)
+        self.materials = tuple(case.materials)
+        self.cell = cache(lambda name: CellFunctions(tables[name]))
+        self._media: dict[tuple[str, bytes | None], Medium] = {}
+        self._stress_free = case.stress_free_temperature or 0.0
+        self.meshes = {name: table.mesh for name, table in tables.items()}
+        self.smallest = smallest_edge(case, structure, self.meshes)
+
+    def sample(self, points: Floats, step: Step, order: str, patch: Patch | None = None) -> Fields:
+        """The fields at points (n, d). Those outside the structure are marked OUTSIDE."""
+        out = blank_fields(step.time, points, self.materials, self.case.elastic)
+        if not len(points):
+            return out
+        patch = patch or self.macro.near(points)
+        lifts = LIFTS[order if step.number > 0 else "homogenized"]
+        for block in blocks(len(points), CHUNK[self.case.dimension]):
+            elements, xi = patch.locate(points[block])
+            inside = np.flatnonzero(elements >= 0)
+            if not len(inside):
+                continue
+            x, elements, xi = points[block][inside], elements[inside], xi.take(inside, 1)
+            # A hair towards the element's centre settles, for all scales at once, which side of
+            # an interface a point is on, and keeps a point on the outer boundary inside.
+            inward = patch.locator.centres.take(elements, 1) - x.T
+            inward *= 1e-8 * (self.smallest or 0) / (np.abs(inward).max(axis=0) + 1e-300)
+            jet = patch.jet(self.case, step, x, elements, xi)
+            spots = Spots(block.start + inside, x.T + inward, 1.0, None, jet)
+            self._share_out(spots, patch.mesh, elements, lifts, out)
+        return out
+
+    def _share_out(
+        self, spots: Spots, mesh: Mesh, elements: Ints, lifts: tuple[int, int], out: Fields
+    ) -> None:
+        regions = mesh.regions[elements]
+        for number, fill in enumerate(mesh.fills):
+            which = np.flatnonzero(regions == number)
+            if len(which) and fill.name in self.case.cells:
+                self._enter(spots.take(which), fill, lifts, out)
+            elif len(which):
+                self._finish(spots.take(which), fill, out)
+
+    def _enter(self, spots: Spots, fill: Fill, lifts: tuple[int, int], out: Fields) -> None:
+        """Lift points through the cell that fills their region, and send them on down."""
+        d, cell, functions = self.case.dimension, self.case.cells[fill.name], self.cell(fill.name)
+        mesh, zeta = functions.table.mesh, cell.size[0]
+        own = np.eye(d) if fill.rotation is None else np.array(fill.rotation)[:d, :d]
+        y = (own.T * (spots.unit / zeta)) @ spots.position
+        edges = np.array(cell.edges)[:, None]
+        y -= np.floor(y / edges) * edges
+        elements, xi = functions.locator.locate(y.T)
+        out.material_index[spots.index[elements < 0]] = PORE
+        gamma = cell.grading and cell.grading(spots.position.T)
+        inner = Spots(spots.index, y, zeta, compose(spots.axes, fill), spots.jet, gamma)
+        nested = np.array([f.name in self.case.cells for f in mesh.fills])[mesh.regions[elements]]
+        for smooth in (False, True):
+            which = np.flatnonzero((elements >= 0) & (nested == smooth))
+            if not len(which):
+                continue
+            part = inner.take(which)
+            if lifts[0]:
+                self._check(functions.table.medium, part, out)
+                grading = None
+                if cell.grading and part.grading is not None:
+                    slope = _gradient(
+                        cell.grading, spots.position[:, which], 1e-4 * zeta / spots.unit
+                    )
+                    grading = Grading(part.grading, own.T @ slope / spots.unit)
+                turn = None if part.axes is None else part.axes[:d, :d]
+                jet = lift(
+                    functions,
+                    Drivers(
+                        part.jet if turn is None else part.jet.turned(turn.T),
+                        grading,
+                        self._stress_free,
+                    ),
+                    elements[which],
+                    xi.take(which, 1),
+                    second=lifts[0] == 2,
+                    smooth=smooth,
+                    balance=self.case.solver.balance_hessian,
+                )
+                part = replace(part, jet=jet if turn is None else jet.turned(turn))
+            self._share_out(part, mesh, elements[which], (lifts[1], lifts[1]), out)
+
+    def _finish(self, spots: Spots, fill: Fill, out: Fields) -> None:
+        """Store the fields of points that have reached a material."""
+        axes, jet, rows = compose(spots.axes, fill), spots.jet, spots.index
+        key = (fill.name, None if axes is None else axes.tobytes())
+        if key not in self._media:
+            self._media[key] = self.case.materials[fill.name].medium(axes)
+        medium = self._media[key]
+        self._check(medium, spots, out)
+        flux, stress = flux_and_stress(
+            medium, jet.value[0], spots.grading, jet.gradient, self._stress_free
+        )
+        sound = np.isfinite(flux.sum(axis=1) + (0 if stress is None else stress.sum(axis=1)))
+        if not sound.all():
+            cause = f"a law of {fill.name} is not finite there; check it at that temperature"
+            raise _failure(spots, int(np.argmin(sound)), out, cause)
+        out.material_index[rows] = self.materials.index(fill.name)
+        out.temperature[rows], out.temperature_gradient[rows] = jet.value[0], jet.gradient[0].T
+        out.flux[rows] = flux
+        if stress is not None:
+            local = stress if axes is None else stress @ stress_rotation(axes.T).T
+            for target, values in (
+                (out.displacement, jet.value[1:].T),
+                (out.displacement_gradient, np.moveaxis(jet.gradient[1:], -1, 0)),
+                (out.stress, stress),
+                (out.material_stress, local),
+            ):
+                target[rows] = values  # type: ignore[index]
+
+    def _check(self, medium: Medium, spots: Spots, out: Fields) -> None:
+        temperature = spots.jet.value[0]
+        if medium.outside(temperature).any():
+            low, high = medium.limits
+            worst = int(np.argmax(np.maximum(low - temperature, temperature - high)))
+            cause = f"{medium.name} is known from {low:g} to {high:g} only; {medium.remedy}"
+            raise _failure(spots, worst, out, cause)
+
+
+def _failure(spots: Spots, which: int, out: Fields, cause: str) -> SolveError:
+    place = ", ".join(f"{x:.6g}" for x in out.points[spots.index[which]])
+    temperature = spots.jet.value[0, which]
+    return SolveError(
+        f"At t = {out.time:g} and ({place}) the local temperature is {temperature:.6g}, but {cause}."
+    )
+
+
+def _gradient(field: Field, position: Floats, step: float) -> Floats:
+    """The gradient (d, n) of a field at points (d, n), by central differences."""
+    shifts = step * np.eye(len(position))
+    return np.array([field(position.T + s) - field(position.T - s) for s in shifts]) / (2 * step)

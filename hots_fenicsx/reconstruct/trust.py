@@ -1,0 +1,182 @@
+"""How well the scales are separated, from the tables and the macro solution.
+
+Each indicator is a ratio that the expansion takes to be small, for each cell at each stored time:
+
+settling: the cell's slowest thermal relaxation time over the time in which the load changes.
+size: the cell's longest edge over the wavelength with which temperature or strain varies.
+wave: the same edge over the length of the elastic waves in the part.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hots_fenicsx.arrays import Floats
+from hots_fenicsx.parallel import Comm, shared_out
+from hots_fenicsx.reconstruct.drivers import strain
+from hots_fenicsx.reconstruct.lattice import in_boundary_layer
+from hots_fenicsx.reconstruct.sampler import Sampler, cells_in
+from hots_fenicsx.reconstruct.stored import StoredRun
+from hots_fenicsx.tables.table import CellTable
+
+LIMITS = {"settling": 0.1, "size": 0.25, "wave": 0.1}
+_ADVICE = {
+    "settling": "Cell {cell} is too slow for the load: at t = {time:g} its settling time is "
+    "{value:.2g} of the time in which the load changes (limit {limit:g}), so the temperature "
+    "inside it lags behind what is shown. Trust only times of slower change, or resolve that scale.",
+    "size": "Cell {cell} is too large for the fields: at t = {time:g} it spans {value:.2g} of the "
+    "length over which they vary (limit {limit:g}). Mesh that scale as regions of the structure, "
+    "or check a small model with `hots compare`.",
+    "wave": "Cell {cell} is too large for the elastic waves: at t = {time:g} it spans {value:.2g} "
+    "of a wavelength (limit {limit:g}), and would scatter them. Load more slowly, or resolve "
+    "that scale.",
+}
+_ELEMENTS, _TIMES = 300, 60
+_TINY = 1e-300
+
+
+@dataclass(frozen=True)
+class Indicator:
+    """The ratios of one cell at one time."""
+
+    cell: str
+    time: float
+    settling: float
+    size: float
+    wave: float
+
+
+@dataclass(frozen=True)
+class _Scales:
+    """What one step shows in one region of the structure."""
+
+    time: float
+    temperatures: tuple[float, float]
+    change: float
+    rate: float
+    heat: float
+    heat_rate: float
+    displacement: float
+    acceleration: float
+    wavenumber: float
+
+
+def _rms(values: Floats) -> float:
+    return float(np.sqrt((values**2).sum() / values.shape[-1]))
+
+
+def _sample_points(sampler: Sampler, region: int) -> Floats:
+    mesh = sampler.macro.mesh
+    elements = np.flatnonzero(mesh.regions == region)
+    if len(elements) > _ELEMENTS:
+        elements = np.sort(np.random.default_rng(0).choice(elements, _ELEMENTS, replace=False))
+    return mesh.positions(mesh.reference.quadrature(2)[0], elements).reshape(-1, mesh.dimension)
+
+
+def _measurer(run: StoredRun, region: int) -> Callable[[int], _Scales]:
+    sampler, case, points = run.sampler, run.case, _sample_points(run.sampler, region)
+    assert case.time is not None and case.initial is not None
+    patch, time = sampler.macro.near(points), case.time
+    located, initial = patch.locate(points), case.initial.temperature(points)
+    length = float(np.ptp(sampler.macro.bounds, axis=0).max())
+
+    def measure(number: int) -> _Scales:
+        step = run.step(number)
+        jet = patch.jet(case, step, points, *located)
+        assert jet.hessian is not None
+        theta, source = jet.value[0], case.loads.heat_source
+        change = float(np.abs(theta - initial).max())
+        # The floors keep a field that is uniform but for rounding from seeming to vary fast.
+        floor = (0.1 * change + 1e-6 * np.abs(theta).max()) / length
+        wavenumber = _rms(jet.hessian[0]) / (_rms(jet.gradient[0]) + floor + _TINY)
+        if case.elastic:
+            level = (
+                _rms(strain(jet.gradient[1:])) + 1e-6 * change + 1e-3 * _rms(jet.value[1:]) / length
+            )
+            wavenumber = max(wavenumber, _rms(strain(jet.hessian[1:])) / (level + 1e-14))
+        heat_rate = 0.0
+        if source is not None and not source.steady:
+            heat_rate = np.abs(jet.heat - source(points, step.time - time.step)).max() / time.step
+        gravity = np.array([b(points, step.time) for b in case.loads.gravity or ()] or 0.0)
+        return _Scales(
+            step.time,
+            (float(theta.min()), float(theta.max())),
+            change + 1e-6 * float(np.abs(theta).max()),
+            float(np.abs(jet.rate).max()),
+            float(np.abs(jet.heat).max()),
+            float(heat_rate),
+            _rms(jet.value[1:]),
+            _rms(jet.acceleration + gravity),
+            wavenumber,
+        )
+
+    return measure
+
+
+def _slowest(table: CellTable, temperatures: tuple[float, float]) -> tuple[float, float]:
+    """The longest settling time and the greatest slowness of shear waves in that range."""
+    nodes, hat = table.grid.temperature.nodes, table.properties
+    inside = np.append(temperatures, nodes[(nodes > temperatures[0]) & (nodes < temperatures[1])])
+    slowness = np.zeros_like(table.settling_time)
+    if "stiffness" in hat:
+        slowness = np.sqrt(hat["density"] / np.linalg.eigvalsh(hat["stiffness"])[..., 0])
+    settling, slow = (
+        np.interp(inside, nodes, x.max(axis=1)).max() for x in (table.settling_time, slowness)
+    )
+    return float(settling), float(slow)
+
+
+def indicators(run: StoredRun, comm: Comm) -> list[Indicator]:
+    """The indicators at the stored steps after the start, or at 60 of them. Collective."""
+    sampler, numbers = run.sampler, [number for number in run.numbers if number > 0]
+    numbers = sorted({*numbers[:: 1 + len(numbers) // _TIMES], *numbers[-1:]})
+    worst: dict[tuple[str, float], Floats] = {}
+    for region, fill in enumerate(sampler.macro.mesh.fills):
+        if fill.name not in sampler.tables:
+            continue
+        history = list(shared_out(comm, _measurer(run, region), numbers))
+        for count, now in enumerate(history, start=1):
+            # A rate is set against the largest amplitude so far, which a passing zero is not.
+            past = history[:count]
+            frequency = max(
+                now.rate / (max(s.change for s in past) + _TINY),
+                now.heat_rate / (max(s.heat for s in past) + _TINY),
+            )
+            omega = np.sqrt(now.acceleration / (max(s.displacement for s in past) + _TINY))
+            for name in {fill.name} | cells_in(sampler.meshes[fill.name], sampler.meshes):
+                table = sampler.tables[name]
+                settling, slowness = _slowest(table, now.temperatures)
+                edge = max(table.size) / (2 * np.pi)
+                ratios = [settling * frequency, edge * now.wavenumber, edge * omega * slowness]
+                worst[name, now.time] = np.maximum(worst.get((name, now.time), 0), ratios)
+    return comm.bcast([Indicator(*key, *worst[key].tolist()) for key in sorted(worst)])
+
+
+def warnings_from(found: Sequence[Indicator]) -> list[str]:
+    """One warning for each cell and each assumption that fails at a stored time."""
+    warnings = []
+    for cell in dict.fromkeys(indicator.cell for indicator in found):
+        history = [indicator for indicator in found if indicator.cell == cell]
+        for name, limit in LIMITS.items():
+            failing = [(getattr(i, name), i.time) for i in history if getattr(i, name) > limit]
+            if failing:
+                value, time = max(failing)
+                text = _ADVICE[name].format(cell=cell, time=time, value=value, limit=limit)
+                if failing[-1][1] < history[-1].time:
+                    text += f" Stored times after t = {failing[-1][1]:g} are within the limit."
+                warnings.append(text)
+    return warnings
+
+
+def boundary_layer_peaks(run: StoredRun) -> dict[str, bool]:
+    """Whether the last step's hottest and most strained macro spots are in the boundary layer."""
+    sampler, step = run.sampler, run.step(run.numbers[-1])
+    regions = range(len(sampler.macro.mesh.fills))
+    points = np.vstack([_sample_points(sampler, region) for region in regions])
+    patch = sampler.macro.near(points)
+    jet = patch.jet(sampler.case, step, points, *patch.locate(points))
+    measures = {"temperature": jet.value[0]}
+    if sampler.case.elastic:
+        measures["strain"] = np.linalg.norm(strain(jet.gradient[1:]), axis=0)
+    return {name: in_boundary_layer(sampler, points[np.argmax(x)]) for name, x in measures.items()}

@@ -1,0 +1,149 @@
+"""The pictures of a run, and the one self-contained page that holds them."""
+
+import base64
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from importlib import resources
+from os import PathLike
+from pathlib import Path
+
+from mpi4py import MPI
+
+import jinja2
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+from hots_fenicsx.case.model import Points
+from hots_fenicsx.files import write_text
+from hots_fenicsx.parallel import Comm, on_root
+from hots_fenicsx.progress import log
+from hots_fenicsx.reconstruct.peaks import Peak, find_peaks
+from hots_fenicsx.reconstruct.stored import StoredRun
+from hots_fenicsx.results import cell_figures, run_figures, text
+from hots_fenicsx.results.cell_functions import write_cell_functions
+from hots_fenicsx.results.drawing import STYLE
+from hots_fenicsx.results.render import MISSING, render
+from hots_fenicsx.storage.summary import RunFolder
+
+_MOST_POINTS = 8
+
+#: A section, a file name, a caption, and the figure if there is one to show.
+Drawing = tuple[str, str, str, Figure | None]
+
+
+@dataclass(frozen=True)
+class Picture:
+    caption: str
+    path: Path
+
+    @property
+    def data(self) -> str:
+        return base64.b64encode(self.path.read_bytes()).decode()
+
+
+def plot(directory: str | PathLike[str], *, comm: Comm = MPI.COMM_WORLD) -> Path:
+    """Write `plots/`, `cell_functions/` and `report.html`, whose path is returned. Collective."""
+    run = StoredRun(RunFolder(Path(directory)))
+    peaks = find_peaks(run, comm) if run.numbers else []
+    on_root(comm, lambda: _write(run, peaks))
+    return run.folder.report
+
+
+def _solution(run: StoredRun, peaks: Sequence[Peak]) -> Iterator[Drawing]:
+    last, now = run.numbers[-1], f"at t = {run.times[-1]:g}"
+    figure, cut = run_figures.macro_fields(run)
+    yield "Macro fields", "macro", f"The homogenized solution {now}{cut.where}.", figure
+    hot = [peak for peak in peaks if peak.quantity == "temperature"]
+    if run.sampler.smallest:
+        stressed = [p for p in peaks if p.quantity == "von_mises"]
+        spots = {"hottest": [p for p in hot if p.time > 0], "most stressed": stressed}
+        for name, found in spots.items():
+            if peak := max(found, key=lambda p: (p.cell_mean is not None, p.value), default=None):
+                cut = run_figures.close_up(run, np.array(peak.point))
+                caption = (
+                    f"The four solutions around the {name} spot, at t = {peak.time:g}{cut.where}."
+                )
+                figure = run_figures.four_solutions(run, cut, run.number(peak.time))
+                yield "Inside the cells", name.replace(" ", "_"), caption, figure
+    if run.folder.errors.exists():
+        caption = "Errors against the fully resolved solution."
+        yield "Errors", "errors", caption, run_figures.error_curves(run.folder.errors)
+    for number, probe in enumerate(run.case.probes, start=1):
+        if isinstance(probe.where, Points) and probe.where.line:
+            figure = run_figures.line_probe(run, probe.where.points, last)
+            yield "Probes", f"probe_{number}", f"The line {probe.name} {now}.", figure
+        elif isinstance(probe.where, Points) and len(run.numbers) > 1:
+            points = probe.where.points[:_MOST_POINTS]
+            figure = run_figures.point_histories(run, points, [text.place(x) for x in points])
+            yield "Probes", f"probe_{number}", f"Points of {probe.name} over time.", figure
+    if len(run.numbers) > 1:
+        shown = [peak for peak in peaks if peak.quantity != "principal_stress"][:_MOST_POINTS]
+        names = [f"{p.material}: highest {text.QUANTITY_NAMES[p.quantity]}" for p in shown]
+        figure = run_figures.point_histories(run, np.array([p.point for p in shown]), names)
+        yield "Probes", "peak_histories", "The places of the peaks over time.", figure
+
+
+def _cells(run: StoredRun) -> Iterator[Drawing]:
+    meshes = {"structure": run.sampler.macro.mesh} if run.numbers else {}
+    meshes |= {f"cell {name}": table.mesh for name, table in reversed(list(run.tables.items()))}
+    caption = "The regions at each scale. A cell is drawn in units of its first edge."
+    yield "Geometry", "geometry", caption, cell_figures.geometries(meshes) if meshes else None
+    inner = {fill.name for table in run.tables.values() for fill in table.mesh.fills}
+    for number, (name, table) in enumerate(run.tables.items(), start=1):
+        path = run.folder.root / "cell_functions" / f"cell_{number}.xdmf"
+        write_cell_functions(path, table, name in inner)
+        plane = f", in-plane, for plane {run.case.plane}" * (
+            run.case.dimension == 2 and run.case.elastic
+        )
+        figure = cell_figures.effective_properties(table, run.case.temperature_unit)
+        yield "Cells", f"properties_{number}", f"Effective properties of {name}{plane}.", figure
+        caption = f"Some cell functions of {name}. All are in cell_functions/{path.name}."
+        yield (
+            "Cells",
+            f"functions_{number}",
+            caption,
+            cell_figures.cell_functions(table, name in inner),
+        )
+
+
+def _write(run: StoredRun, peaks: Sequence[Peak]) -> None:
+    folder, notes = run.folder.root / "plots", []
+    folder.mkdir(exist_ok=True)
+    sections: dict[str, list[Picture]] = {}
+    with matplotlib.rc_context(STYLE):
+        for drawings in (_solution(run, peaks) if run.numbers else (), _cells(run)):
+            for section, name, caption, figure in drawings:
+                if figure is not None:
+                    figure.savefig(folder / f"{name}.png")
+                    sections.setdefault(section, []).append(
+                        Picture(caption, folder / f"{name}.png")
+                    )
+    if run.case.dimension == 3 and render(run.folder, folder / "views.png"):
+        caption = "In 3D, with the nearest octant cut away."
+        sections["Geometry"].append(Picture(caption, folder / "views.png"))
+    elif run.case.dimension == 3:
+        notes.append(MISSING)
+        log.warning("%s", MISSING)
+    trust = run.summary.get("trust", {})
+    worst = {
+        cell: [
+            max(i[name] for i in trust["indicators"] if i["cell"] == cell)
+            for name in trust["limits"]
+        ]
+        for cell in dict.fromkeys(i["cell"] for i in trust.get("indicators", ()))
+    }
+    source = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
+    page = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(source)
+    write_text(
+        run.folder.report,
+        page.render(
+            title=run.case.path.name,
+            summary=run.summary,
+            peaks=[(peak, text.window_command(peak, run.folder.root)) for peak in peaks],
+            worst=worst,
+            sections=sections,
+            notes=notes,
+            text=text,
+        ),
+    )
