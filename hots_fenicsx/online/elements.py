@@ -1,0 +1,160 @@
+"""One rank's elements in blocks, with laws and loads at their quadrature points.
+
+Nothing is kept for each point but gradings and steady loads, so that a mesh with tens of millions
+of points costs little more than its matrices.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hots_fenicsx.arrays import Floats, Ints, blocks
+from hots_fenicsx.case.model import Field
+from hots_fenicsx.errors import SolveError
+from hots_fenicsx.geometry.distribute import Domain
+from hots_fenicsx.media.medium import Region
+from hots_fenicsx.mesh.mesh import Mesh
+from hots_fenicsx.parallel import Comm
+
+#: Points in a block: few enough for the processor's cache, unless that makes too many blocks.
+_POINTS, _BLOCKS = 2**14, 256
+_POSITIVE = frozenset({"heat_capacity", "conductivity", "stiffness"})
+
+
+class Rejected(SolveError):
+    """A temperature field from which the iteration must step back."""
+
+
+class BadLaw(Rejected):
+    """A law gave a value that no material has."""
+
+
+def place_words(point: Floats) -> str:
+    """A point, for a message."""
+    return "(" + ", ".join(f"{x:.6g}" for x in point) + ")"
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Local elements of one region. Values at their points are (elements × q, *shape).
+
+    A value that is the same throughout the block has one row only.
+
+    Attributes:
+        nodes: The local nodes of each element.
+        basis: The basis at the points of one element, (nodes of one, q).
+        coordinates: Of all local nodes.
+    """
+
+    region: Region
+    cells: Ints
+    nodes: Ints
+    basis: Floats
+    coordinates: Floats
+    _kept: dict[object, Floats] = field(default_factory=dict)
+
+    def gather(self, values: Floats) -> Floats:
+        """Nodal values by element, as (elements, nodes of one, ...)."""
+        return values.take(self.nodes, axis=0)
+
+    def interpolate(self, values: Floats) -> Floats:
+        """A nodal scalar at the points."""
+        return (self.gather(values) @ self.basis).ravel()
+
+    def positions(self) -> Floats:
+        return (self.basis.T @ self.gather(self.coordinates)).reshape(-1, self.coordinates.shape[1])
+
+    def grading(self) -> Floats | None:
+        if self.region.grading is not None and "grading" not in self._kept:
+            self._kept["grading"] = self.region.grading(self.positions())
+        return self._kept.get("grading")
+
+    def load(self, load: Field, time: float) -> Floats:
+        """A load at the points."""
+        if id(load) in self._kept:
+            return self._kept[id(load)]
+        values = load(self.coordinates[:1] if load.uniform else self.positions(), time)
+        if load.steady:
+            self._kept[id(load)] = values
+        return values
+
+    def loads(self, components: Sequence[Field], time: float) -> Floats:
+        """A vector load at the points."""
+        return np.stack(np.broadcast_arrays(*(self.load(c, time) for c in components)), axis=1)
+
+    def law(self, name: str, temperature: Floats) -> Floats:
+        """A law at the points, which have these temperatures.
+
+        Raises:
+            BadLaw: If a value is not finite, or is not positive where it must be.
+        """
+        if name in self._kept:
+            return self._kept[name]
+        medium, grading = self.region.medium, self.grading()
+        if name in medium.constant:
+            temperature, grading = temperature[:1], None if grading is None else grading[:1]
+        values = medium(name, temperature, grading)
+        # A positive diagonal is cheap to see. `checks.survey` looks at whole matrices.
+        signs = np.diagonal(values, axis1=1, axis2=2) if values.ndim == 3 else values
+        if name in _POSITIVE and not signs.min() > 0:
+            self.refuse(name, temperature, ~(signs > 0), "is not positive")
+        if name == "density" and signs.min() < 0:
+            self.refuse(name, temperature, signs < 0, "is negative")
+        if not np.isfinite(signs.sum()):
+            self.refuse(name, temperature, ~np.isfinite(signs), "is not a finite number")
+        if name in medium.constant:
+            self._kept[name] = values
+        return values
+
+    def refuse(self, name: str, temperature: Floats, wrong: Floats, fault: str) -> None:
+        """Raise BadLaw for the first point with anything `wrong`."""
+        point = int(wrong.reshape(len(wrong), -1).any(axis=1).argmax())
+        raise BadLaw(
+            f"The {name.replace('_', ' ')} of {self.region.medium.name!r} {fault} at "
+            f"T = {temperature[point]:.6g}, reached at {place_words(self.positions()[point])}. "
+            "Give a law that holds at that temperature, or check the loads."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """One rank's share of the structure.
+
+    Attributes:
+        mesh: The whole mesh, which stays on disk.
+        points: The coordinates of the local nodes, ghosts last.
+        degree: Of the quadrature.
+        size: The longest side of the structure's bounding box.
+    """
+
+    mesh: Mesh
+    domain: Domain
+    comm: Comm
+    regions: Sequence[Region]
+    points: Floats
+    degree: int
+    blocks: Sequence[Block]
+    centre: Floats
+    size: float
+
+    def varies(self, *names: str) -> bool:
+        """Whether any of these laws may depend on temperature, anywhere in the structure."""
+        return any(name not in r.medium.constant for r in self.regions for name in names)
+
+
+def divide(mesh: Mesh, domain: Domain, regions: Sequence[Region], comm: Comm) -> Part:
+    """Sort this rank's elements into blocks. Collective."""
+    degree, points = 2 * mesh.order, np.asarray(mesh.points[domain.nodes])
+    basis = mesh.reference.basis(mesh.reference.quadrature(degree)[0].T)[0]
+    size = max(_POINTS // basis.shape[1], len(domain.elements) // _BLOCKS)
+    fills, nodes = mesh.regions[domain.elements], domain.scalar.dofmap.list
+    parts = []
+    for number, region in enumerate(regions):
+        cells = np.flatnonzero(fills == number).astype(np.int32)
+        for some in blocks(len(cells), size):
+            parts.append(Block(region, cells[some], nodes[cells[some]], basis, points))
+    low = np.min(comm.allgather(points.min(axis=0, initial=np.inf)), axis=0)
+    high = np.max(comm.allgather(points.max(axis=0, initial=-np.inf)), axis=0)
+    extent = float((high - low).max())
+    return Part(mesh, domain, comm, regions, points, degree, parts, (low + high) / 2, extent)

@@ -1,0 +1,173 @@
+"""Solving a structure of any media in time: the macro problem, and the resolved one alike."""
+
+import time
+from collections.abc import Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from hots_fenicsx.case.model import Case
+from hots_fenicsx.errors import InputError, SolveError, Stopped
+from hots_fenicsx.geometry.distribute import distribute
+from hots_fenicsx.media.medium import Region
+from hots_fenicsx.mesh.mesh import Mesh
+from hots_fenicsx.online.elements import divide
+from hots_fenicsx.online.record import Recorder, rewind
+from hots_fenicsx.online.scheme import Scheme
+from hots_fenicsx.online.state import State, initial_state, restored_state
+from hots_fenicsx.online.system import choose_method
+from hots_fenicsx.parallel import Comm, on_root, stop_requested, together
+from hots_fenicsx.progress import log, progress
+from hots_fenicsx.storage.checkpoint import Checkpoint, Tally, read_checkpoint
+from hots_fenicsx.storage.folder import Solution
+from hots_fenicsx.storage.steps import is_curved, read_structure
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """What a solve took, over all the jobs that it was resumed in.
+
+    Attributes:
+        resumed_from: The step from which the last job went on, or zero.
+        iterations, most_iterations: Of the fixed-point iteration: in all, and in one step.
+        linear_iterations: Of the Krylov solver. A direct solve counts as one.
+        factorisations: How often a matrix was assembled, and factorised or preconditioned.
+        seconds_per_step: With output and factorisations, but not meshing and compiling.
+    """
+
+    nodes: int
+    elements: int
+    unknowns: int
+    linear_solver: str
+    steps: int
+    resumed_from: int
+    iterations: int
+    most_iterations: int
+    linear_iterations: int
+    factorisations: int
+    seconds_per_step: float
+    warnings: tuple[str, ...]
+
+
+def march(
+    case: Case, regions: Sequence[Region], solution: Solution, comm: Comm, *, resume: bool = False
+) -> Statistics:
+    """Solve on the stored mesh, whose i-th fill is `regions[i]`, and store the results. Collective.
+
+    With `resume` it goes on from the checkpoint, if there is one; else earlier results are dropped.
+
+    Raises:
+        InputError: If the problem has no solution as posed, or ends before its checkpoint.
+        SolveError: If a step fails. The steps before it stay stored.
+        Stopped: If a signal asked to stop, once a checkpoint is written.
+    """
+    assert case.time is not None
+    with together(comm):
+        mesh, curved = read_structure(solution), is_curved(solution)
+        checkpoint = _checkpoint(case, solution, mesh) if resume else None
+    start, tally = (checkpoint.step.number, checkpoint.tally) if checkpoint else (0, Tally())
+    done = on_root(comm, lambda: solution.step(start).exists()) and start == case.time.steps
+    if not on_root(comm, partial(rewind, case, solution, checkpoint)):
+        lost = f"{solution.history} was cut short or removed, and lacks some steps."
+        tally = replace(tally, warnings=tally.warnings | {"history": lost})
+    if checkpoint:
+        log.info("Resuming after step %d of %d", start, case.time.steps)
+    if not done:
+        part = divide(mesh, distribute(mesh, curved, comm), regions, comm)
+        if checkpoint:
+            state = restored_state(case, part, checkpoint.step)
+        else:
+            state = initial_state(case, part)
+        del checkpoint  # Its file is mapped, and is about to be replaced.
+        # Overflows are found by their results, and told with their place.
+        with np.errstate(all="ignore"), closing(Scheme(case, part, state)) as scheme:
+            recorder = Recorder(case, part, solution, start)
+            try:
+                tally = _take_steps(case, state, scheme, recorder, tally, comm)
+            except BaseException:
+                recorder.close(failed=True)
+                raise
+            recorder.close(failed=False)
+    return _statistics(case, mesh, start, tally)
+
+
+def _checkpoint(case: Case, solution: Solution, mesh: Mesh) -> Checkpoint | None:
+    assert case.time is not None
+    if not solution.checkpoint.exists():
+        return None
+    checkpoint = read_checkpoint(solution, case.dimension)
+    step = checkpoint.step
+    if len(step.T) != len(mesh.points) or (step.u is not None) != case.elastic:
+        raise InputError(solution.checkpoint, None, "is of another problem; run without --resume")
+    if step.time != case.time.at(step.number):
+        raise InputError(case.path, "time.step", f"is not that of {solution.checkpoint}")
+    if step.number > case.time.steps:
+        cause = f"is before the checkpoint at t = {step.time:g}; give a later end, or do not resume"
+        raise InputError(case.path, "time.end", cause)
+    return checkpoint
+
+
+def _take_steps(
+    case: Case, state: State, scheme: Scheme, recorder: Recorder, before: Tally, comm: Comm
+) -> Tally:
+    assert case.time is not None and case.output is not None
+    last, began = case.time.steps, time.perf_counter()
+    total, most = before.iterations, before.most_iterations
+
+    def tally() -> Tally:
+        systems = [equation.system for equation in scheme.equations]
+        return Tally(
+            total,
+            most,
+            before.linear_iterations + sum(system.linear_iterations for system in systems),
+            before.factorisations + sum(system.renewals for system in systems),
+            before.seconds + comm.bcast(time.perf_counter() - began),
+            before.warnings | scheme.warnings,
+        )
+
+    scheme.check_start()
+    if state.number == last or (state.number == 0 and not case.time.steady):
+        recorder.store(state)
+    with progress("Time steps", last, comm.rank) as show:
+        while state.number < last and not stop_requested(comm):
+            try:
+                row = scheme.advance()
+            except (SolveError, InputError):
+                if state.number > recorder.saved:
+                    with suppress(OSError):
+                        recorder.save(state, tally())
+                raise
+            total, most = total + row.iterations, max(most, row.iterations)
+            if row.number in case.output.steps or row.number == last:
+                recorder.store(state)
+            if recorder.note(row):
+                recorder.save(state, tally())
+            show(row.number, f"t = {row.time:.6g}, T from {row.T_min:.6g} to {row.T_max:.6g}")
+    final = tally()
+    if state.number > recorder.saved:
+        recorder.save(state, final)
+    if state.number < last:
+        at = f"t = {case.time.at(state.number):g} (step {state.number} of {last})"
+        raise Stopped(f"Stopped at {at}, and the work so far is saved. Go on with --resume.")
+    return final
+
+
+def _statistics(case: Case, mesh: Mesh, start: int, tally: Tally) -> Statistics:
+    assert case.time is not None
+    nodes = len(mesh.points)
+    return Statistics(
+        nodes=nodes,
+        elements=len(mesh.elements),
+        unknowns=nodes * (1 + case.dimension * case.elastic),
+        linear_solver=choose_method(case, nodes),
+        steps=case.time.steps,
+        resumed_from=start,
+        iterations=tally.iterations,
+        most_iterations=tally.most_iterations,
+        linear_iterations=tally.linear_iterations,
+        factorisations=tally.factorisations,
+        seconds_per_step=tally.seconds / case.time.steps,
+        warnings=tuple(tally.warnings.values()),
+    )

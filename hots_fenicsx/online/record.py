@@ -1,0 +1,144 @@
+"""Storing a run as it goes, so that it can be resumed whenever it ends.
+
+A step's file comes first, then its row of the history, then a checkpoint. So all that is older
+than the checkpoint is on disk, and a resumed run drops what is newer and makes it again.
+"""
+
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+
+import numpy as np
+
+from hots_fenicsx.arrays import Floats, Ints, blocks
+from hots_fenicsx.case.model import Case
+from hots_fenicsx.online.derived import element_fields
+from hots_fenicsx.online.elements import Part
+from hots_fenicsx.online.state import State, nodal_fields
+from hots_fenicsx.parallel import Comm, on_root, together
+from hots_fenicsx.storage import history, writing
+from hots_fenicsx.storage.checkpoint import Checkpoint, Tally, write_checkpoint
+from hots_fenicsx.storage.folder import Solution
+from hots_fenicsx.storage.writing import Piece
+
+#: Rank 0 holds so many rows of a field at a time.
+_ROWS = 2**18
+#: The XML grows with the steps. It is rewritten only when this many times its cost has passed.
+_XML_PAUSE = 30.0
+
+
+class _Numbering:
+    """Where this rank's rows go in the mesh's own numbering of `total` things."""
+
+    def __init__(self, numbers: Ints, total: int, comm: Comm) -> None:
+        self._order = np.argsort(numbers)
+        self._numbers, self._total, self._comm = numbers[self._order], total, comm
+
+    def pieces(self, fields: Mapping[str, Floats]) -> Iterator[Piece]:
+        """The fields a piece at a time, on rank 0. Collective."""
+        for name, values in fields.items():
+            for rows in blocks(self._total, _ROWS):
+                mine = slice(*np.searchsorted(self._numbers, [rows.start, rows.stop]))
+                shares = self._comm.gather((self._numbers[mine], values[self._order[mine]]))
+                if shares is not None:
+                    piece = np.empty((rows.stop - rows.start, *values.shape[1:]))
+                    for numbers, share in shares:
+                        piece[numbers - rows.start] = share
+                    yield Piece(name, self._total, rows, piece)
+
+
+class Recorder:
+    """Writes the files of a solution. Its methods are collective, and fail on all ranks alike.
+
+    Attributes:
+        saved: The step of the checkpoint on disk, or zero.
+    """
+
+    def __init__(self, case: Case, part: Part, solution: Solution, saved: int) -> None:
+        assert case.output is not None and case.time is not None
+        self._case, self._part, self._solution, self._comm = case, part, solution, part.comm
+        self._output, self._time = case.output, case.time
+        mesh, domain = part.mesh, part.domain
+        self._nodes = _Numbering(domain.nodes[: domain.owned], len(mesh.points), part.comm)
+        self._elements = _Numbering(domain.elements, len(mesh.elements), part.comm)
+        self.saved, self._saved_at = saved, time.monotonic()
+        self._unlisted, self._list_at = False, 0.0
+
+    def store(self, state: State) -> None:
+        """Write the file of the last finished step."""
+        case, number = self._case, state.number
+        derived = element_fields(case, self._part, state)
+
+        def pieces() -> Iterator[Piece]:
+            yield from self._nodes.pieces(nodal_fields(case, state))
+            yield from self._elements.pieces(derived)
+
+        at = self._time.at(number)
+        self._stream(pieces(), lambda p: writing.write_step(self._solution, number, at, p))
+        self._unlisted = True
+
+    def note(self, row: history.Row) -> bool:
+        """Add a step to the history, and say whether a checkpoint is due."""
+
+        def write() -> bool:
+            history.append_row(self._solution.history, row)
+            if time.monotonic() >= self._list_at:
+                self._list()
+            return time.monotonic() - self._saved_at >= self._output.checkpoint_seconds
+
+        late, every = on_root(self._comm, write), self._output.checkpoint_every
+        return late or (every is not None and row.number % every == 0)
+
+    def save(self, state: State, tally: Tally) -> None:
+        """Write a checkpoint of the last finished step."""
+        number, at = state.number, self._time.at(state.number)
+        pieces = self._nodes.pieces(nodal_fields(self._case, state))
+        self._stream(pieces, lambda p: write_checkpoint(self._solution, number, at, tally, p))
+        self.saved, self._saved_at = number, time.monotonic()
+
+    def close(self, failed: bool) -> None:
+        """List all stored steps. After a failure, which may be one rank's, it is not collective."""
+        if not failed:
+            on_root(self._comm, self._list)
+        elif self._comm.rank == 0:
+            with suppress(OSError):
+                self._list()
+
+    def _list(self) -> None:
+        if self._unlisted:
+            start = time.monotonic()
+            writing.write_series(self._case, self._solution, self._solution.stored_steps())
+            self._unlisted = False
+            self._list_at = start + _XML_PAUSE * (time.monotonic() - start)
+
+    def _stream(self, pieces: Iterator[Piece], write: Callable[[Iterator[Piece]], None]) -> None:
+        with together(self._comm):
+            try:
+                if self._comm.rank == 0:
+                    write(pieces)
+            finally:
+                for _ in pieces:  # The other ranks send all, even if rank 0 could not write it.
+                    pass
+
+
+def rewind(case: Case, solution: Solution, checkpoint: Checkpoint | None) -> bool:
+    """Drop all that is newer than the checkpoint, or all if there is none. On one rank.
+
+    Returns:
+        Whether the history up to the checkpoint is whole.
+    """
+    stored = solution.stored_steps()
+    kept = [n for n in stored if checkpoint is not None and n <= checkpoint.step.number]
+    if checkpoint is None:
+        solution.checkpoint.unlink(missing_ok=True)
+    # Before anything else is written, for a full disk may need the room.
+    if kept != stored:
+        solution.xdmf.unlink(missing_ok=True)
+    for number in stored[len(kept) :]:
+        solution.step(number).unlink()
+    for scratch in solution.mesh.parent.glob(".step_*.part"):
+        scratch.unlink()
+    length = 0 if checkpoint is None else checkpoint.history_bytes
+    whole = history.cut_history(solution.history, history.header(case), length)
+    writing.write_series(case, solution, kept)
+    return whole

@@ -1,0 +1,120 @@
+"""The matrix of one equation with its held unknowns, kept over iterations and steps."""
+
+from collections.abc import Callable, Sequence
+
+from mpi4py import MPI
+
+import numpy as np
+from dolfinx import fem, la
+from dolfinx.fem import petsc as fem_petsc
+from petsc4py import PETSc
+
+from hots_fenicsx.arrays import Floats, Ints
+from hots_fenicsx.case.model import Case
+from hots_fenicsx.linear import Method, make_solver, rigid_body_modes
+from hots_fenicsx.online.boundary import Held
+from hots_fenicsx.online.elements import Part
+from hots_fenicsx.parallel import together
+
+
+def choose_method(case: Case, nodes: int) -> Method:
+    """A factorisation while it fits in a few GB and the steps repay it; else multigrid."""
+    assert case.time is not None
+    if case.solver.linear != "auto":
+        return case.solver.linear
+    limit = 1_000_000 if case.dimension == 2 else min(55_000, 8_000 * case.time.steps**0.5)
+    return "direct" if nodes <= limit else "multigrid"
+
+
+class System:
+    """Turns residuals into corrections. Arrays run over local unknowns; methods are collective.
+
+    Attributes:
+        residual: Where the caller assembles.
+        fixed: The owned unknowns that a correction leaves alone.
+        renewals, linear_iterations: Counts so far.
+    """
+
+    def __init__(self, case: Case, part: Part, form: fem.Form, held: Sequence[Held]) -> None:
+        dofmap = form.function_spaces[0].dofmaps[0]
+        self._part, self._held, self._width = part, held, dofmap.index_map_bs
+        self._shape = len(case.boundaries), self._width
+        self.owned = part.domain.owned * self._width
+        self.fixed: Ints = np.concatenate(
+            [np.zeros(0, dtype=int), *(h.unknowns[: h.owned] for h in held)]
+        )
+        self._ghosted = [la.vector(dofmap.index_map, self._width) for _ in range(2)]
+        self.residual: Floats = self._ghosted[0].array
+        self._matrix = fem_petsc.create_matrix(form)
+        self._x, self._b = self._matrix.createVecs()
+        self.method = choose_method(case, len(part.mesh.points))
+        if self.method == "multigrid" and self._width > 1:
+            modes = rigid_body_modes(part.points[: part.domain.owned], part.comm)
+            self._matrix.setNearNullSpace(modes)
+        options = dict(case.solver.petsc or {})
+        self._own_tolerance = "ksp_rtol" not in options
+        self._solver = make_solver(self._matrix, self.method, options, "macro_")
+        self._prescribed: list[Floats | None] = [None] * len(held)
+        self.renewals = self.linear_iterations = 0
+
+    def prescribe(self, time: float) -> None:
+        """Evaluate the boundary values for a step."""
+        with together(self._part.comm):
+            for i, held in enumerate(self._held):
+                if len(held.points) and (self._prescribed[i] is None or not held.value.steady):
+                    self._prescribed[i] = held.value(held.points, time)
+
+    def impose(self, values: Floats) -> None:
+        for held, prescribed in zip(self._held, self._prescribed, strict=True):
+            if prescribed is not None:
+                values.reshape(-1)[held.unknowns] = prescribed
+
+    def renew(self, assemble: Callable[[PETSc.Mat], None]) -> None:
+        """Fill the matrix anew. The next solve factorises it."""
+        self._matrix.zeroEntries()
+        assemble(self._matrix)
+        self._matrix.assemble()
+        diagonal = self._matrix.getDiagonal(self._x).sum() / self._x.size
+        self._matrix.zeroRowsColumnsLocal(self.fixed.astype(PETSc.IntType), diagonal)
+        self.renewals += 1
+
+    def summed_residual(self) -> Floats:
+        """The owned part of the residual, once other ranks' elements have been added to it."""
+        if self._part.comm.size > 1:
+            self._ghosted[0].scatter_reverse(la.InsertMode.add)
+        return self.residual[: self.owned]
+
+    def reactions(self, residual: Floats) -> Floats:
+        """This rank's part of what each boundary supplies to hold its values, by component."""
+        reactions = np.zeros(self._shape)
+        for held in self._held:
+            reactions[held.boundary, held.component] = residual[held.unknowns[: held.owned]].sum()
+        return reactions
+
+    def solve(self, load: Floats, accuracy: float) -> Floats:
+        """The owned response to an owned load. An iterative solver stops at this accuracy."""
+        b = self._b.array
+        b[:] = load
+        b[self.fixed] = 0.0
+        if not np.isfinite(self._part.comm.allreduce(b @ b, MPI.SUM)):
+            return np.where(np.isfinite(b * b), 0.0, np.nan)
+        if self._own_tolerance:
+            self._solver.setTolerances(rtol=accuracy)
+        self._solver.solve(self._b, self._x)
+        self.linear_iterations += self._solver.getIterationNumber()
+        response = self._x.array_r.copy()
+        response[self.fixed] = 0.0
+        return response
+
+    def subtract(self, values: Floats, correction: Floats) -> None:
+        """Take an owned correction from nodal values, ghosts too."""
+        spread = self._ghosted[1]
+        spread.array[: self.owned] = correction
+        if self._part.comm.size > 1:
+            spread.scatter_forward()
+        values -= spread.array.reshape(values.shape)
+
+    def close(self) -> None:
+        """Free the memory now: in parallel, PETSc puts that off."""
+        for thing in (self._solver, self._matrix, self._x, self._b):
+            thing.destroy()
