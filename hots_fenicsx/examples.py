@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 
 from hots_fenicsx.errors import InputError
+from hots_fenicsx.launchers import current_launch
 
 _PACKAGE = Path(__file__).resolve().parent
 
@@ -86,6 +87,8 @@ def copy_example(name: str, directory: str | PathLike[str] = ".") -> Path:
 
 def example_command(name: str | None) -> int:
     """`hots example [NAME]`."""
+    if (launch := current_launch()) and launch.rank > 0:
+        return 0
     if name is None:
         examples = list_examples()
         width = max(map(len, examples), default=0)

@@ -57,6 +57,9 @@ def start(ranks: int | None, arguments: Sequence[str], solves: bool) -> int:
         raise InputError(None, "-n", f"{cause}; use either the launcher or -n")
     if solves:
         require_dolfinx()
+        # PETSc has taken these over behind Python's back, and would report each as a crash.
+        for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGPIPE):
+            signal.signal(number, signal.getsignal(number) or signal.SIG_DFL)
     return world.rank
 
 
@@ -86,6 +89,8 @@ def require_dolfinx() -> None:
         InputError: With the install routes, unless DOLFINx 0.11 with real scalars is there.
     """
     _start_mpi(current_launch())
+    import hots_fenicsx.files  # noqa: F401 (h5py is best loaded before DOLFINx)
+
     try:
         import dolfinx
         import petsc4py.PETSc  # noqa: F401
@@ -153,7 +158,6 @@ def _start_mpi(launch: Launch | None) -> "Intracomm":
             raise _wrong_launcher(launch, vendor)
         if foreign or (launch is None and "SLURM_STEP_NUM_TASKS" in os.environ):
             forget_launch()
-        os.environ.setdefault("MPIR_CVAR_SUPPRESS_ABORT_MESSAGE", "1")
         mpi.Init_thread()
         if launch is not None and launch.size > 1 and mpi.COMM_WORLD.size == 1:
             raise _wrong_launcher(launch, vendor)

@@ -166,7 +166,7 @@ def make_venv(folder: Path) -> None:
         keep = can_keep(folder)
         if keep and holds(stamp, pins) and (folder / ".place").exists():
             return
-        say(f"Setting up {folder}. This happens once, and takes a minute or two.")
+        say(f"Setting up {folder}. The first time takes a few minutes.")
         (folder / ".unfinished").touch()
         stamp.unlink(missing_ok=True)
         if not keep:
@@ -193,7 +193,7 @@ def dolfinx_fault() -> str:
     if answer.returncode == 0:
         return ""
     cause = re.search(r"InputError: (.*)", answer.stderr)
-    return cause[1] if cause else "it fails as it loads."
+    return cause[1] if cause else f"it crashes as it loads.\n{answer.stderr}"
 
 
 def lacking(tools: str) -> list[str]:
@@ -228,19 +228,23 @@ def install_apart(requirements: list[str], target: Path) -> bool:
             return False
         chosen = [item["metadata"] for item in json.loads(report.read_text())["install"]]
     versions = [f"{item['name']}=={item['version']}" for item in chosen]
-    return not versions or not pip_install(sys.executable, "--no-deps", "-t", target, *versions)
+    # With --target pip would drop gmsh's shared library, which lies outside site-packages.
+    prefix = target.with_name("prefix")
+    options = ("--no-deps", "--ignore-installed", "--no-warn-script-location", "--prefix")
+    if not versions or pip_install(sys.executable, *options, prefix, *versions):
+        return not versions
+    target.symlink_to(next(prefix.rglob("*.dist-info")).parent)
+    return True
 
 
 def complete_active(folder: Path, tools: str) -> None:
-    if not find_spec("dolfinx"):
-        (folder / ".pins").unlink(missing_ok=True)
-        sys.exit(UNSUITABLE)
     with locked(folder):
         stamp, pins = folder / ".pins", PINS.read_text()
         if fault := dolfinx_fault():
             say(f"The DOLFINx of {sys.executable} is not used: {fault}")
             empty(folder, but={".lock"})
-            (folder / ".unsuitable").touch()
+            if fault.startswith("this is DOLFINx"):  # Any other fault may pass, so is not noted.
+                (folder / ".unsuitable").touch()
             sys.exit(UNSUITABLE)
         if not holds(stamp, pins):
             empty(folder, but={".lock"})

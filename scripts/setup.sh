@@ -23,7 +23,6 @@ find_dolfinx() {
             [[ -e $found ]] && return 0
         done
     done
-    found=
     return 1
 }
 
@@ -34,9 +33,13 @@ use_active() {
     [[ ${active%/*} -ef $venv/bin ]] && return 1
     key=$(cksum <<<"$active:${PYTHONPATH:-}:${PYENV_VERSION:-}:${PETSC_ARCH:-}")
     extras=${XDG_CACHE_HOME:-${HOME:-$root}/.cache}/hots-fenicsx/${key%% *}-${tools:-run}
-    # Only asking the interpreter is certain, and that is worth it before a .venv is made.
-    find_dolfinx "$active" || [[ -f $extras/.pins ]] || ! venv_is_ready || return 1
-    [[ -n $found && $extras/.unsuitable -nt $found ]] && return 1
+    if ! find_dolfinx "$active"; then
+        # Behind a shim only the interpreter can tell. Ask it, unless .venv has served so far.
+        [[ -f $extras/.pins ]] || ! venv_is_ready || return 1
+        found=$("$active" -c 'import importlib.util as u; print(u.find_spec("dolfinx").origin)' \
+            2>/dev/null) || { rm -f "$extras/.pins"; return 1; }
+    fi
+    [[ $extras/.unsuitable -nt $found ]] && return 1
     if ! stamped "$extras/.pins" || [[ $found -nt $extras/.pins ]]; then
         "$active" -c 'import sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null || return 1
         "$active" "$root/scripts/install.py" active "$extras" "${tools:-run}" || status=$?

@@ -134,6 +134,11 @@ def test_ctrl_c_ends_quietly(start, tmp_path, ranks):
     assert "Traceback" not in output
 
 
+def test_sigterm_with_nothing_to_save_is_not_reported_as_a_crash(start, tmp_path):
+    ending = signalled(start(*HOTS, "check", "busy"), signal.SIGTERM, tmp_path)
+    assert ending == (-signal.SIGTERM, "")
+
+
 @needs_open_mpi
 def test_a_signal_lets_the_ranks_of_open_mpi_save(start, tmp_path):
     (tmp_path / "dolfinx.py").write_text(
