@@ -3,10 +3,11 @@
 from dataclasses import asdict
 
 from hots_fenicsx.case.load import restore_case
-from hots_fenicsx.case.model import Case, Shapes, fills_of
+from hots_fenicsx.case.model import Case, Fill, Shapes, fills_of
 from hots_fenicsx.errors import InputError, Stopped
 from hots_fenicsx.files import write_text
-from hots_fenicsx.geometry.tiling import resolved_mesh, resolved_size
+from hots_fenicsx.geometry.build import check_boundaries
+from hots_fenicsx.geometry.tiling import Chain, grading_along, resolved_mesh, resolved_size
 from hots_fenicsx.media.medium import Region
 from hots_fenicsx.online.march import march
 from hots_fenicsx.parallel import on_root, stop_requested, together
@@ -43,11 +44,9 @@ def with_resolution(case: Case, resolution: int | None) -> Case:
 def check_fits(case: Case, meshes: Meshes, machines: int) -> None:
     """Refuse a resolved problem that cannot be solved here, before anything is solved."""
     assert meshes.structure is not None
-    used = cells_in(meshes.structure, meshes.cells)
-    if not used:
+    if not cells_in(meshes.structure, meshes.cells):
         raise InputError(case.path, "structure", "holds no cell, so there is nothing to compare")
-    nodes, elements = resolved_size(case, meshes.cells, meshes.structure)
-    degree = case.cells[min(used, key=lambda name: case.cells[name].size[0])].degree
+    nodes, elements, degree = resolved_size(case, meshes.cells, meshes.structure)
     needed, there = solve_bytes(case, nodes, degree), machines * available_bytes()
     if needed > there:
         raise InputError(
@@ -63,19 +62,23 @@ def _resolve(job: Job) -> list[Region]:
     """Store the resolved mesh, and give every rank its regions."""
     case, solution = job.case, job.folder.reference
 
-    def build() -> tuple[object, ...]:
+    def build() -> tuple[tuple[Fill, ...], tuple[Chain, ...], tuple[str, ...]]:
         resolved = resolved_mesh(case, job.meshes.cells, read_structure(job.folder.macro))
+        check_boundaries(resolved.mesh, case.boundaries, case.path)
         if not solution.mesh.exists():
             write_structure(solution, resolved.mesh)
-        return resolved.mesh.fills, resolved.gradings, resolved.warnings
+        return resolved.mesh.fills, resolved.chains, resolved.warnings
 
-    fills, gradings, warnings = on_root(job.comm, build)
+    fills, chains, warnings = on_root(job.comm, build)
     job.warn(*warnings)
-    return [Region(place(f, case, {}).medium, g) for f, g in zip(fills, gradings, strict=True)]
+    return [
+        Region(place(fill, case, {}).medium, grading_along(case, job.meshes.cells, chain))
+        for fill, chain in zip(fills, chains, strict=True)
+    ]
 
 
 def compare_stage(job: Job, resume: bool) -> None:
-    """Solve the resolved problem, and write the errors of the four solutions at each stored time."""
+    """Solve the resolved problem, and write the four solutions' errors at each stored time."""
     case, comm, solution = job.case, job.comm, job.folder.reference
     log.info("Solving the resolved problem")
     with job.timed("reference"):

@@ -3,9 +3,9 @@ import subprocess
 import sys
 
 import pytest
-from hots_fenicsx.case.load import load_case
 
 from hots_fenicsx import examples
+from hots_fenicsx.case.load import load_case
 from hots_fenicsx.errors import InputError
 from hots_fenicsx.examples import copy_example, list_examples
 

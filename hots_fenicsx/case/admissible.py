@@ -112,11 +112,12 @@ def _samples(name: str, case: Case, span: Floats, knots: tuple[float, ...]) -> _
 
 def _check_coverage(keys: MaterialKeys, key: str, span: Floats, what: str) -> None:
     low, high = span.min(), span.max()
+    needed = f"{what}, {low:g}" + f" to {high:g}" * bool(high > low)
     for name, law in laws_of(keys).items():
         if isinstance(law, Series):
             slack = 1e-9 * np.ptp(law.places)
             if law.places[0] > low + slack or law.places[-1] < high - slack:
-                cause = f"{law.described}, which does not cover {what}, {low:g} to {high:g}"
+                cause = f"{law.described}, which does not cover {needed}"
                 raise InputError(None, f"{key}.{name}", f"{cause}; data is never extrapolated")
 
 
@@ -163,6 +164,9 @@ def check_materials(
         substance, material = substances[name], keys.materials[name]
         if name in exposed:
             _check_coverage(material, f"materials.{name}", span, what)
+        if case.time and case.initial and not case.time.steady and case.initial.temperature.uniform:
+            start = case.initial.temperature(np.zeros((1, case.dimension)))
+            _check_coverage(material, f"materials.{name}", start, "the initial temperature")
         if samples := _samples(name, case, np.clip(span, *substance.limits), substance.knots):
             with np.errstate(all="ignore"):
                 _check_laws(material, substance, samples)

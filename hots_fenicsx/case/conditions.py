@@ -10,6 +10,7 @@ from hots_fenicsx.arrays import Floats
 from hots_fenicsx.case.admissible import box_grid
 from hots_fenicsx.case.expression import Expression, parse
 from hots_fenicsx.case.fields import Bounds, field_of
+from hots_fenicsx.case.materials import laws_of
 from hots_fenicsx.case.model import (
     Boundary,
     Box,
@@ -88,6 +89,10 @@ def _first_guess(case: CaseKeys) -> float:
     known = [source.value for source in held + around if isinstance(source, Expression)]
     known += [case.initial.stress_free_temperature, 20 if case.temperature_unit == "C" else 293.15]
     guess = next(value for value in known if value is not None)
+    laws = [law for keys in case.materials.values() for law in laws_of(keys).values()]
+    for law in laws:
+        if isinstance(law, Series):
+            guess = float(np.clip(guess, law.places[0], law.places[-1]))
     low, high = case.tables.temperature_range or (guess, guess)
     return min(max(guess, low), high)
 
@@ -218,9 +223,8 @@ def expected_temperatures(case: Case) -> Floats:
         found["initial.temperature"] = case.initial.temperature(points)
     # Where a part of the structure is a plain material, a boundary may touch no cell.
     fills = {fill.name for fill in fills_of(geometry)}
-    for boundary in (
-        () if fills & set(case.cells) and fills & set(case.materials) else case.boundaries
-    ):
+    mixed = fills & set(case.cells) and fills & set(case.materials)
+    for boundary in () if mixed else case.boundaries:
         if (held := boundary.temperature) and held.uniform and held.steady:
             found[f"{boundary.key}.temperature"] = held(origin)
     if case.temperature_range and fills & set(case.cells):

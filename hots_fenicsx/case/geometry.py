@@ -188,7 +188,8 @@ def _cell(name: str, case: CaseKeys, path: Path) -> Cell:
         forbid(keys, key, ("grading_range",), "needs `grading`")
     grading = field_of(keys.grading, path, f"{key}.grading") if keys.grading else None
     span = (keys.grading_range[0], keys.grading_range[1]) if keys.grading_range else None
-    return Cell(name, tuple(keys.size), geometry, keys.degree, keys.boundary, grading, span)
+    size = tuple(keys.size)
+    return Cell(name, size, geometry, keys.degree, keys.boundary, grading, span, keys.one_edge)
 
 
 def _check_names(case: CaseKeys) -> None:

@@ -130,6 +130,8 @@ class Cell:
         grading: γ, of the structure's coordinates if the cell fills the structure, and else of
             the parent cell's own coordinates, in units of that cell's first edge.
         grading_range: The values of γ to tabulate, if the user chose them.
+        one_edge: Whether only the first edge was given. A mesh or an image then keeps its own
+            proportions, and only its `Mesh.edges` has them.
     """
 
     name: str
@@ -139,6 +141,7 @@ class Cell:
     boundary: Literal["periodic", "dirichlet"] = "periodic"
     grading: Field | None = None
     grading_range: tuple[float, float] | None = None
+    one_edge: bool = False
 
     @property
     def edges(self) -> Vector:

@@ -1,8 +1,9 @@
-"""The keys of a case file and the kind of value that each takes. docs/case-file.md explains them."""
+"""The keys of a case file and the kind of value of each. docs/case-file.md explains them."""
 
-from typing import Annotated, Any, Literal
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_serializer, model_validator
 
 from hots_fenicsx.case import values as v
 from hots_fenicsx.case.expression import shown
@@ -102,6 +103,23 @@ class CellKeys(Section):
     )
     grading: v.Grading = None
     grading_range: v.Interval | None = None
+    _one_edge: bool = False
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _note_one_edge(cls, data: Any, build: Callable[[Any], Self]) -> Self:
+        keys = build(data)
+        keys._one_edge = bool(keys.mesh or keys.image) and not isinstance(data["size"], list)
+        return keys
+
+    @property
+    def one_edge(self) -> bool:
+        """Whether a mesh or an image was given one edge only, and so keeps its proportions."""
+        return self._one_edge
+
+    @field_serializer("size")
+    def _size_as_given(self, size: list[float]) -> float | list[float]:
+        return size[0] if self._one_edge else size
 
 
 class TablesKeys(Section):

@@ -217,7 +217,7 @@ def _source(value: Any, setting: Setting) -> Source:
 
 
 def plain(value: Any, comparing: bool = False) -> Any:
-    """A value that was read, as JSON data that reads the same again or, if `comparing`, compares."""
+    """A value as JSON data that reads the same again or, if `comparing`, is free of spelling."""
     if isinstance(value, Expression):
         typed = value.canonical if comparing else value.text
         return typed if value.value is None else value.value

@@ -21,6 +21,7 @@ class Mesh:
         elements: (elements, nodes of one), in Basix's order.
         regions: For each element, an index into `fills`. Each fill has elements and none is void.
         groups: Named sets of outer facets, as rows of (element, its local facet in Basix).
+        edges: Those of a cell, which reaches from the origin to this corner. The first is 1.
     """
 
     shape: str
@@ -30,6 +31,7 @@ class Mesh:
     regions: Ints
     fills: tuple[Fill, ...]
     groups: Mapping[str, Ints] = field(default_factory=dict)
+    edges: tuple[float, ...] = ()
 
     @property
     def reference(self) -> Reference:

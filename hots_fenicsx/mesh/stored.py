@@ -12,7 +12,9 @@ from hots_fenicsx.mesh.mesh import Mesh
 
 def write_mesh(group: h5py.Group, mesh: Mesh) -> None:
     """Store a mesh. Users' names go into JSON, never into HDF5 paths."""
-    group.attrs.update(shape=mesh.shape, order=mesh.order, curved=mesh.is_curved())
+    group.attrs.update(
+        shape=mesh.shape, order=mesh.order, curved=mesh.is_curved(), edges=mesh.edges
+    )
     group["points"], group["elements"], group["regions"] = mesh.points, mesh.elements, mesh.regions
     group["fills"] = json.dumps([[fill.name, fill.rotation] for fill in mesh.fills])
     group["group_names"] = json.dumps(list(mesh.groups))
@@ -43,4 +45,5 @@ def read_mesh(group: h5py.Group) -> Mesh:
         mapped(group["regions"]),
         fills,
         {name: mapped(group[f"groups/{number}"]) for number, name in enumerate(names)},
+        tuple(group.attrs["edges"].tolist()),
     )

@@ -67,7 +67,7 @@ class CellProblem:
         self._places = mesh.positions(xi, domain.elements)
         self._points = mesh.points[domain.nodes]
 
-        constraint = constrain(mesh, domain, cell.edges, cell.boundary == "periodic", c.dx)
+        constraint = constrain(mesh, domain, cell.boundary == "periodic", c.dx)
         given = case.solver.petsc or {}
         options = {key[5:]: value for key, value in given.items() if key.startswith("cell_")}
         w, v = ufl.TrialFunction(domain.scalar), ufl.TestFunction(domain.scalar)
@@ -191,7 +191,7 @@ class CellProblem:
             self._symbols.select(load, solved)
             vector = fem.assemble_vector(self._means[field])
             columns.append(vector.array.reshape(-1, vector.block_size).sum(axis=0))
-        return self._comm.allreduce(np.transpose(columns)) / np.prod(self._cell.edges)
+        return self._comm.allreduce(np.transpose(columns)) / np.prod(self._mesh.edges)
 
     def _effective(self, solved: Mapping[str, Floats], temperature: float) -> dict[str, Floats]:
         d = self._mesh.dimension
@@ -231,7 +231,7 @@ class CellProblem:
             return float(self._comm.allreduce(a @ b))
 
         capacity, ones = weigh(np.ones(len(self._points))), np.ones(len(self._points))
-        mode = np.sin(2 * np.pi * self._points / self._cell.edges + 1).sum(axis=1)
+        mode = np.sin(2 * np.pi * self._points / self._mesh.edges + 1).sum(axis=1)
         time = 0.0
         for _ in range(_INVERSE_ITERATIONS):
             if self._cell.boundary == "periodic":

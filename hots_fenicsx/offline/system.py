@@ -42,17 +42,15 @@ class Constraint:
     boundary: Floats | None
 
 
-def constrain(
-    mesh: Mesh, domain: Domain, edges: tuple[float, ...], periodic: bool, dx: ufl.Measure
-) -> Constraint:
+def constrain(mesh: Mesh, domain: Domain, periodic: bool, dx: ufl.Measure) -> Constraint:
     """Periodic faces with one node pinned, or faces held at zero. Collective."""
     comm, count = domain.mesh.comm, len(mesh.points)
     if periodic:
-        masters = periodic_masters(mesh, edges)
+        masters = periodic_masters(mesh)
         is_free = masters == np.arange(count)
         is_free[masters[0]] = False
     else:
-        masters, is_free = np.arange(count), ~on_cell_boundary(mesh, edges)
+        masters, is_free = np.arange(count), ~on_cell_boundary(mesh)
     free = np.flatnonzero(is_free[domain.nodes[: domain.owned]])
     number = np.full(count, -1, dtype=np.int64)
     number[domain.nodes[free]] = (comm.exscan(len(free)) or 0) + np.arange(len(free))
@@ -63,7 +61,7 @@ def constrain(
         return weights / comm.allreduce(weights.sum())
 
     v, x = ufl.TestFunction(domain.scalar), ufl.SpatialCoordinate(domain.mesh)
-    half = fem.Constant(domain.mesh, np.array(edges) / 2)
+    half = fem.Constant(domain.mesh, np.array(mesh.edges) / 2)
     on_face = sum(ufl.conditional(abs(x[i] - h) > h - 1e-7, 1, 0) for i, h in enumerate(half))
     boundary = shares(on_face * v * ufl.ds) if periodic else None
     return Constraint(number[masters[domain.nodes]], free, shares(v * dx), boundary)

@@ -163,7 +163,7 @@ def _stack(cell: Cell, mesh: Mesh, grid: Grid, samples: list[Sample]) -> CellTab
 
     return CellTable(
         cell.name,
-        cell.size,
+        tuple(cell.size[0] * edge for edge in mesh.edges),
         mesh,
         grid,
         cell.grading is not None,

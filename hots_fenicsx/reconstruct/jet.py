@@ -33,8 +33,6 @@ class Jet:
 
     def take(self, index: Ints) -> "Jet":
         """The jet at some of its points."""
-        if len(index) == len(self.rate):
-            return self
         arrays = (getattr(self, field.name) for field in fields(self))
         return Jet(*(a if a is None else a.take(index, -1) for a in arrays))  # type: ignore[arg-type]
 

@@ -7,9 +7,9 @@ from itertools import product
 import numpy as np
 
 from hots_fenicsx.arrays import Floats, Ints
-from hots_fenicsx.case.model import Cell, Fill
 from hots_fenicsx.mesh.mesh import Mesh
 from hots_fenicsx.reconstruct.sampler import Sampler
+from hots_fenicsx.tables.table import CellTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +74,10 @@ def inner_nodes(mesh: Mesh, region: int, most: int | None = None) -> Floats:
     return mesh.points[nodes] + 1e-4 * (centres[:, 0] - mesh.points[nodes])
 
 
-def _lattice(parent: Mesh, region: int, unit: float, fill: Fill, cell: Cell) -> Lattice:
-    d = parent.dimension
+def _lattice(parent: Mesh, region: int, unit: float, table: CellTable) -> Lattice:
+    d, fill = parent.dimension, parent.fills[region]
     axes = np.eye(d) if fill.rotation is None else np.array(fill.rotation)[:d, :d]
-    return Lattice(parent, region, np.array(cell.edges), axes.T * (cell.size[0] / unit))
+    return Lattice(parent, region, np.array(table.mesh.edges), axes.T * (table.size[0] / unit))
 
 
 def descents(sampler: Sampler) -> list[Descent]:
@@ -85,12 +85,12 @@ def descents(sampler: Sampler) -> list[Descent]:
 
     def below(above: tuple[Lattice, ...], mesh: Mesh, unit: float) -> Iterator[Descent]:
         for region, fill in enumerate(mesh.fills):
-            cell = sampler.case.cells.get(fill.name)
+            cell = sampler.tables.get(fill.name)
             if cell is None:
                 yield Descent(above, mesh, region)
             else:
-                lattices = (*above, _lattice(mesh, region, unit, fill, cell))
-                yield from below(lattices, sampler.tables[cell.name].mesh, cell.size[0])
+                lattices = (*above, _lattice(mesh, region, unit, cell))
+                yield from below(lattices, cell.mesh, cell.size[0])
 
     return list(below((), sampler.macro.mesh, 1.0))
 
@@ -100,8 +100,8 @@ def trace(sampler: Sampler, point: Floats) -> tuple[Descent, list[Ints]]:
     y, unit, lattices, indices = point[None], 1.0, [], []
     patch = sampler.macro.near(y)
     mesh, region = sampler.macro.mesh, int(patch.mesh.regions[patch.locate(y)[0][0]])
-    while cell := sampler.case.cells.get(mesh.fills[region].name):
-        lattices.append(_lattice(mesh, region, unit, mesh.fills[region], cell))
+    while cell := sampler.tables.get(mesh.fills[region].name):
+        lattices.append(_lattice(mesh, region, unit, cell))
         index, y = lattices[-1].split(y)
         indices.append(index)
         locator = sampler.cell(cell.name).locator

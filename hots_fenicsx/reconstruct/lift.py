@@ -1,6 +1,6 @@
 """The lift of a jet through one cell. The three-scale expansion is this, done twice."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,7 +13,6 @@ from hots_fenicsx.reconstruct.balance import balanced_hessian
 from hots_fenicsx.reconstruct.drivers import DRIVERS, SLOW_GRADIENT, Drivers
 from hots_fenicsx.reconstruct.jet import Jet
 from hots_fenicsx.tables.families import FAMILIES, Family
-from hots_fenicsx.tables.grid import blend
 from hots_fenicsx.tables.table import CellTable
 
 
@@ -102,19 +101,19 @@ def lift(
         part = slice(0, 1) if field == "T" else slice(1, None)
         rates = hessian is not None and field == "u"
         amplitudes = _amplitudes(packed, x, zeta, second, rates)
-        nodal = _combine(packed, elements, samples, weights, amplitudes)
-        at = _interpolator(shape, nodal, smooth)
-        # Combination 0 is w₁·d₁ + ζ w₂·d₂; 1 to d are the slow gradient of w₁·d₁; the last is χ·e_t.
-        fast, slow = slice(0, 1), slice(1, 1 + d)
-        value[part] += zeta * at(0, fast)[:, 0]
-        gradient[part] += at(1, fast)[:, 0]
+        # The combinations: w₁·d₁ + ζ w₂·d₂, then the slow gradient of w₁·d₁, then χ·e_t.
+        at = _combine(packed, elements, shape, samples, weights, amplitudes)
+        w = at[:, :, 0, 0]
+        grad_w = at[:, :, 1:, 0] if smooth else at[:, :, 0, 1:]
+        value[part] += zeta * w[:, 0]
+        gradient[part] += grad_w[:, 0]
         if second:
-            gradient[part] += zeta * at(0, slow)
+            gradient[part] += zeta * w[:, 1 : 1 + d]
         if hessian is not None:
-            mixed = at(2, fast)[:, 0] / (2 * zeta) + at(1, slow)
-            hessian[part] += mixed + mixed.swapaxes(1, 2)
+            half = at[:, 0, 1:, 1:] / (2 * zeta) + grad_w[:, 1 : 1 + d]
+            hessian[part] += half + half.swapaxes(1, 2)
         if rates:
-            velocity_gradient = velocity_gradient + at(1, slice(-1, None))[:, 0]
+            velocity_gradient = velocity_gradient + grad_w[:, -1]
     return replace(
         jet, value=value, gradient=gradient, hessian=hessian, velocity_gradient=velocity_gradient
     )
@@ -137,34 +136,27 @@ def _amplitudes(packed: Packed, x: Drivers, zeta: float, second: bool, rates: bo
 
 
 def _combine(
-    packed: Packed, elements: Ints, samples: Ints, weights: Floats, amplitudes: Floats
+    packed: Packed,
+    elements: Ints,
+    shape: Floats,
+    samples: Ints,
+    weights: Floats,
+    amplitudes: Floats,
 ) -> Floats:
-    """The combinations at the nodes of each point's element.
+    """The combinations, as (components, combinations, parts, value or gradient of the part, n)."""
+    from hots_fenicsx.reconstruct.kernels import combine
 
-    Returns:
-        (nodes of an element, parts, components, combinations, n).
-    """
-    _, count, parts, components, functions = packed.values.shape
-    nodes = packed.elements[elements]
-    rows = (samples[..., None] * count + nodes).reshape(len(samples), -1)
-    table = packed.values.reshape(-1, parts * components * functions)
-    local = blend(table, rows, np.repeat(weights, nodes.shape[1], axis=1))
-    combined = local.reshape(len(nodes), -1, functions) @ amplitudes.T.copy()
-    combined = combined.reshape(*nodes.shape, parts, components, -1)
-    return np.moveaxis(combined, 0, -1).copy()
-
-
-def _interpolator(shape: Floats, nodal: Floats, smooth: bool) -> Callable[[int, slice], Floats]:
-    """Gives a y-derivative of some combinations, (components, combinations, d…, n)."""
-
-    def at(order: int, which: slice) -> Floats:
-        values, gradients = nodal[:, 0, :, which], nodal[:, 1:, :, which]
-        if order == 0:
-            return np.einsum("kn,kcbn->cbn", shape[0], values)
-        if not smooth:
-            return np.einsum("xkn,kcbn->cbxn", shape[1:], values)
-        if order == 1:
-            return np.einsum("kn,kxcbn->cbxn", shape[0], gradients)
-        return np.einsum("ykn,kxcbn->cbxyn", shape[1:], gradients)
-
-    return at
+    *table, parts, components, functions = packed.values.shape
+    first = max([c.stop for f, c in packed.columns.items() if f.kind != "second"], default=0)
+    combined = combine(
+        packed.values.reshape(*table, parts * components, functions),
+        np.ascontiguousarray(samples),
+        np.ascontiguousarray(weights),
+        packed.elements.take(elements, axis=0),
+        shape,
+        amplitudes,
+        np.array([functions] + [first] * (len(amplitudes) - 1)),
+    )
+    return combined.reshape(len(shape), parts, components, -1, len(elements)).transpose(
+        2, 3, 1, 0, 4
+    )

@@ -55,13 +55,15 @@ class Patch:
 
     def jet(self, case: Case, step: Step, points: Floats, elements: Ints, xi: Floats) -> Jet:
         """The jet at located points."""
+        from hots_fenicsx.reconstruct.kernels import interpolate
+
         split, fields = self._fields(step)
         count, d = points.shape
         shape = self.locator.shape_functions(elements, xi)
-        # [point, value or slope of the interpolant, value or recovered gradient, column]
-        nodal = fields.reshape(len(fields), -1).take(split[elements], axis=0)
-        at = (shape.transpose(2, 0, 1).copy() @ nodal).reshape(count, 1 + d, 1 + d, -1).T
-        value, gradient = at[:, 0, 0].copy(), at[:, 1:, 0].copy()
+        at = interpolate(fields.reshape(len(fields), -1), split.take(elements, axis=0), shape)
+        # [column, value or recovered gradient, value or slope of its interpolant, point]
+        at = at.reshape(1 + d, 1 + d, -1, count).transpose(2, 1, 0, 3)
+        value, gradient = at[:, 0, 0], at[:, 1:, 0]
         m = d if case.elastic else 0
         hessian = at[: 1 + m, 1:, 1:]
 

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from hots_fenicsx.arrays import Floats, blocks
+from hots_fenicsx.mesh.mesh import unique_rows
 from hots_fenicsx.parallel import Comm, shared_out
 from hots_fenicsx.reconstruct.lattice import (
     Descent,
@@ -48,14 +49,28 @@ class Peak:
 
 
 def sites(descent: Descent, quantity: str) -> Floats:
-    """Where a quantity is looked at: at nodes if it is continuous, and else where it is best."""
+    """Where a quantity is looked at: at the nodes, if it is continuous.
+
+    A cell's stress jumps between elements. It is looked at in each element, and from every
+    element's side at the vertices on the material's surface, where it gathers.
+    """
     mesh = descent.mesh
     if quantity == "temperature" or not descent.lattices:
         return inner_nodes(mesh, descent.region)
-    xi = mesh.reference.quadrature(2 * mesh.order - 2 or 1)[0]
-    return mesh.positions(xi, np.flatnonzero(mesh.regions == descent.region)).reshape(
-        -1, xi.shape[1]
+    reference, inside = mesh.reference, np.flatnonzero(mesh.regions == descent.region)
+    facets = mesh.elements[inside][:, reference.facet_nodes].reshape(
+        -1, reference.facet_nodes.shape[1]
     )
+    _, kind = unique_rows(np.sort(facets, axis=1))
+    surface = facets[np.bincount(kind)[kind] == 1]
+    edges, corners = descent.lattices[-1].edges, mesh.points[surface]
+    on_face = (np.abs(corners - edges / 2) > edges / 2 - 1e-9).all(axis=1).any(axis=1)
+    touching = np.isin(mesh.elements[inside, : reference.vertices], surface[~on_face])
+    vertices = reference.nodes[: reference.vertices]
+    near = mesh.positions(vertices + 1e-3 * (reference.centre - vertices), inside)[touching]
+    within = mesh.positions(reference.quadrature(2 * mesh.order - 2 or 1)[0], inside)
+    constant = reference.simplex and mesh.order == 1
+    return np.vstack([within.reshape(-1, mesh.dimension), near[: 0 if constant else None]])
 
 
 def find_peaks(run: StoredRun, comm: Comm) -> list[Peak]:

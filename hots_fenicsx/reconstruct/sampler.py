@@ -22,10 +22,11 @@ from hots_fenicsx.tables.table import CellTable
 
 #: By solution, the order of the lift through the cell that fills the structure, and those in it.
 LIFTS = {"homogenized": (0, 0), "two-scale": (2, 0), "lower-order": (1, 1), "hots": (2, 2)}
-#: By dimension, the points lifted at once: enough to hide Python, few enough to stay in cache.
-CHUNK = {2: 4096, 3: 1024}
+#: By dimension, the points lifted at once: enough to hide Python's overhead. Not powers of two,
+#: whose rows would share cache lines.
+CHUNK = {2: 8200, 3: 4100}
 #: The points that a rank takes at a time when it writes a file.
-BATCH = 2**15
+BATCH = 32_800
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +83,9 @@ class Sampler:
     def __init__(self, case: Case, tables: Mapping[str, CellTable], structure: Mesh) -> None:
         self.case, self.tables, self.macro = case, tables, Macro(structure)
         self.materials = tuple(case.materials)
+        # Once a block this large has been freed, glibc keeps our work arrays, where it would
+        # hand each back to the system and fault its pages in again for the next chunk.
+        np.empty(30 * 2**20, dtype=np.uint8)
         self.cell = cache(lambda name: CellFunctions(tables[name]))
         self._media: dict[tuple[str, bytes | None], Medium] = {}
         self._stress_free = case.stress_free_temperature or 0.0
@@ -116,10 +120,13 @@ class Sampler:
         regions = mesh.regions[elements]
         for number, fill in enumerate(mesh.fills):
             which = np.flatnonzero(regions == number)
-            if len(which) and fill.name in self.case.cells:
-                self._enter(spots.take(which), fill, lifts, out)
-            elif len(which):
-                self._finish(spots.take(which), fill, out)
+            if not len(which):
+                continue
+            part = spots if len(which) == len(regions) else spots.take(which)
+            if fill.name in self.case.cells:
+                self._enter(part, fill, lifts, out)
+            else:
+                self._finish(part, fill, out)
 
     def _enter(self, spots: Spots, fill: Fill, lifts: tuple[int, int], out: Fields) -> None:
         """Lift points through the cell that fills their region, and send them on down."""
@@ -127,7 +134,7 @@ class Sampler:
         mesh, zeta = functions.table.mesh, cell.size[0]
         own = np.eye(d) if fill.rotation is None else np.array(fill.rotation)[:d, :d]
         y = (own.T * (spots.unit / zeta)) @ spots.position
-        edges = np.array(cell.edges)[:, None]
+        edges = np.array(mesh.edges)[:, None]
         y -= np.floor(y / edges) * edges
         elements, xi = functions.locator.locate(y.T)
         out.material_index[spots.index[elements < 0]] = PORE
@@ -138,6 +145,8 @@ class Sampler:
             which = np.flatnonzero((elements >= 0) & (nested == smooth))
             if not len(which):
                 continue
+            # In the order of their elements, points read the tables from the processor's cache.
+            which = which[np.argsort(elements[which])]
             part = inner.take(which)
             if lifts[0]:
                 self._check(functions.table.medium, part, out)

@@ -77,7 +77,7 @@ def cell_functions(table: CellTable, micro: bool) -> Figure | None:
     names = [name for name in _CHOSEN if name in found][:4]
     if not names:
         return None
-    locator, edges = Locator(table.mesh), np.array(table.size) / table.size[0]
+    locator, edges = Locator(table.mesh), np.array(table.mesh.edges)
     cut = Cut(0 * edges, edges)
     located = locator.locate(cut.points)
     figure, axes = panels(1, len(names), height=2.9)

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hots_fenicsx.geometry.build import structure_mesh
 
 from hots_fenicsx.case.model import Box, Fill, Structure
+from hots_fenicsx.geometry.build import structure_mesh
 from hots_fenicsx.mesh.locate import Locator
 from hots_fenicsx.mesh.recover import recover
 

@@ -14,11 +14,11 @@ from itertools import product
 
 import numpy as np
 import pytest
-from hots_fenicsx.geometry.periodic import periodic_masters
 from support.tabulated import tabulated
 
 from hots_fenicsx import build_case
 from hots_fenicsx.case.model import Loads, Material
+from hots_fenicsx.geometry.periodic import periodic_masters
 from hots_fenicsx.media.tensors import IN_PLANE, from_voigt, strain_map
 from hots_fenicsx.mesh.locate import Locator
 from hots_fenicsx.reconstruct.sampler import Sampler
@@ -214,7 +214,7 @@ def residuals(d, zeta, state, order="hots", hessian="raw"):
         sources = tent * sources + np.einsum("ny,ncy->nc", tent_slope, flows)
         local = np.einsum("kn,nc->nkc", shape[0], sources)
         local += np.einsum("ykn,ncy->nkc", shape[1:], tent[..., None] * flows)
-        np.add.at(values, periodic_masters(mesh, (1.0,) * d)[mesh.elements[elements]], local)
+        np.add.at(values, periodic_masters(mesh)[mesh.elements[elements]], local)
     return np.array([np.linalg.norm(values[:, 0]), np.linalg.norm(values[:, 1:])])
 
 

@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hots_fenicsx.geometry.build import structure_mesh
 from support.tabulated import tabulated
 
 from hots_fenicsx import build_case
 from hots_fenicsx.case.model import Box, Fill, Structure
+from hots_fenicsx.geometry.build import structure_mesh
 from hots_fenicsx.reconstruct.balance import balanced_hessian
 from hots_fenicsx.reconstruct.drivers import Drivers
 from hots_fenicsx.reconstruct.jet import Grading, Jet

@@ -1,0 +1,122 @@
+"""The checked meshes of a case's cells and structure. On one rank."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from hots_fenicsx.arrays import Bools
+from hots_fenicsx.case.model import (
+    VOID,
+    Boundary,
+    Box,
+    Cell,
+    ImageFile,
+    MeshFile,
+    Shapes,
+    Structure,
+)
+from hots_fenicsx.case.text import suggestion
+from hots_fenicsx.errors import InputError
+from hots_fenicsx.geometry import soundness
+from hots_fenicsx.geometry.facets import face_groups, outer_facets
+from hots_fenicsx.geometry.files import read_mesh_file
+from hots_fenicsx.geometry.grid import grid_mesh
+from hots_fenicsx.geometry.images import image_mesh
+from hots_fenicsx.geometry.periodic import require_matching_faces, snapped
+from hots_fenicsx.geometry.raw import convert
+from hots_fenicsx.geometry.shapes import shapes_mesh
+from hots_fenicsx.mesh.mesh import Mesh
+
+
+@contextmanager
+def _blamed(source: Path | None, key: str, geometry: object) -> Iterator[None]:
+    """Name the case file, the key and the mesh or image in an InputError."""
+    try:
+        yield
+    except InputError as error:
+        if isinstance(geometry, MeshFile | ImageFile):
+            key += ".mesh" if isinstance(geometry, MeshFile) else ".image"
+            raise InputError(source, key, f"{geometry.path.name}: {error.cause}") from None
+        raise InputError(source, key, error.cause) from None
+
+
+def keep(mesh: Mesh, wanted: Bools) -> Mesh:
+    """Some elements of a mesh, with the fills and the facets of groups that they have."""
+    if not wanted.any():
+        raise InputError(None, None, "there is no solid: all of it is void")
+    part = mesh if wanted.all() else mesh.select(wanted)[0]
+    present, regions = np.unique(part.regions, return_inverse=True)
+    number = np.cumsum(wanted) - 1
+    groups = {name: rows[wanted[rows[:, 0]]] for name, rows in mesh.groups.items()}
+    groups = {n: np.column_stack([number[r[:, 0]], r[:, 1]]) for n, r in groups.items() if len(r)}
+    fills = tuple(mesh.fills[index] for index in present)
+    return replace(part, regions=regions.astype(np.int32), fills=fills, groups=groups)
+
+
+def _solid(mesh: Mesh) -> Mesh:
+    return keep(mesh, np.array([fill.name != VOID for fill in mesh.fills])[mesh.regions])
+
+
+def _from_file(source: MeshFile, d: int, order: int, unit_cell: bool) -> Mesh:
+    mesh = convert(read_mesh_file(source, d, order, unit_cell), source.regions, d, order)
+    soundness.require_untangled(mesh)
+    soundness.require_shared_interfaces(mesh)
+    return mesh
+
+
+def whole_cell_mesh(cell: Cell, dimension: int) -> Mesh:
+    """A cell's mesh with its voids still in it, in units of its first edge."""
+    geometry = cell.geometry
+    if isinstance(geometry, Shapes):
+        return snapped(shapes_mesh(geometry, cell.edges, cell.degree))
+    if isinstance(geometry, ImageFile):
+        mesh = image_mesh(geometry, dimension).with_order(cell.degree)
+    else:
+        mesh = _from_file(geometry, dimension, cell.degree, unit_cell=True)
+    low, extent = mesh.points.min(axis=0), np.ptp(mesh.points, axis=0)
+    edges = tuple((extent / extent[0]).tolist())
+    if not cell.one_edge or np.allclose(edges, 1, rtol=1e-5):
+        edges = cell.edges
+    return snapped(
+        replace(mesh, points=(mesh.points - low) / extent * edges, edges=edges, groups={})
+    )
+
+
+def cell_mesh(cell: Cell, dimension: int, source: Path | None) -> Mesh:
+    """The solid of a cell. `source` is the case file, for messages."""
+    with _blamed(source, f"cells.{cell.name}", cell.geometry):
+        whole, periodic = whole_cell_mesh(cell, dimension), cell.boundary == "periodic"
+        mesh = _solid(whole)
+        if periodic:
+            require_matching_faces(mesh)
+        if isinstance(cell.geometry, MeshFile) or len(mesh.elements) < len(whole.elements):
+            soundness.require_one_solid(mesh, periodic)
+    return mesh
+
+
+def structure_mesh(structure: Structure, dimension: int, source: Path | None) -> Mesh:
+    """The structure, with the groups "all", "xmin" and so on, and those of its file."""
+    geometry = structure.geometry
+    if isinstance(geometry, Box):
+        lines = [
+            np.linspace(0, a, n + 1) for a, n in zip(geometry.size, geometry.elements, strict=True)
+        ]
+        mesh = grid_mesh(lines, 0, (geometry.fill,), geometry.simplex)
+        faces = face_groups(mesh)
+        groups = {"all": np.vstack(list(faces.values()))} | faces
+        return replace(mesh, groups=groups).with_order(structure.degree)
+    with _blamed(source, "structure", geometry):
+        mesh = _solid(_from_file(geometry, dimension, structure.degree, unit_cell=False))
+    groups = {"all": outer_facets(mesh), **face_groups(mesh), **mesh.groups}
+    return replace(mesh, points=mesh.points * geometry.scale, groups=groups)
+
+
+def check_boundaries(mesh: Mesh, boundaries: Sequence[Boundary], source: Path | None) -> None:
+    """Refuse a boundary on a group that the structure lacks."""
+    for boundary in boundaries:
+        for name in set(boundary.on) - set(mesh.groups):
+            cause = f"the structure has no boundary {name!r}; {suggestion(name, mesh.groups)}"
+            raise InputError(source, f"{boundary.key}.on", cause)

@@ -1,0 +1,64 @@
+"""The facets of a mesh. A facet is a row of (element, its local facet)."""
+
+import numpy as np
+from scipy import sparse
+
+from hots_fenicsx.arrays import Floats, Ints
+from hots_fenicsx.mesh.mesh import Mesh, unique_rows
+
+
+def facet_vertices(mesh: Mesh, facets: Ints | None = None) -> Ints:
+    """The vertices of some facets, or of all, element by element."""
+    local = np.array(mesh.reference.topology[mesh.dimension - 1])
+    if facets is None:
+        return mesh.elements[:, local].reshape(-1, local.shape[1])
+    return mesh.elements[facets[:, :1], local[facets[:, 1]]]
+
+
+def as_facets(mesh: Mesh, numbers: Ints) -> Ints:
+    """Facets from their places in the list of all."""
+    return np.column_stack(np.divmod(numbers, len(mesh.reference.facet_nodes)))
+
+
+def outer_facets(mesh: Mesh) -> Ints:
+    """The facets that belong to one element only."""
+    _, kind = unique_rows(np.sort(facet_vertices(mesh), axis=1))
+    return as_facets(mesh, np.flatnonzero(np.bincount(kind)[kind] == 1))
+
+
+def facet_points(mesh: Mesh, facets: Ints, beyond: float = 0.0) -> Floats:
+    """The middle of each facet, moved outwards by a share of its way from the element's centre."""
+    reference = mesh.reference
+    xi = reference.nodes[reference.facet_nodes].mean(axis=1)
+    basis = reference.basis((xi + beyond * (xi - reference.centre)).T)[0].T
+    return np.einsum("fk,fkx->fx", basis[facets[:, 1]], mesh.points[mesh.elements[facets[:, 0]]])
+
+
+def face_groups(mesh: Mesh, bounds: Floats | None = None) -> dict[str, Ints]:
+    """The facets on each face of a box (2, d), the bounding one by default, as "xmin" and so on."""
+    if bounds is None:
+        bounds = np.array([mesh.points.min(axis=0), mesh.points.max(axis=0)])
+    local, groups = np.array(mesh.reference.topology[mesh.dimension - 1]), {}
+    for axis, ends in enumerate(bounds.T):
+        for name, end in zip(("min", "max"), ends, strict=True):
+            on = (np.abs(mesh.points[:, axis] - end) < 1e-6 * (ends[1] - ends[0]))[mesh.elements]
+            near = np.flatnonzero(on.any(axis=1))
+            rows, facets = np.nonzero(on[near][:, local].all(axis=2))
+            if len(rows):
+                groups["xyz"[axis] + name] = np.column_stack([near[rows], facets])
+    return groups
+
+
+def pieces(mesh: Mesh, seams: Ints | None = None) -> Ints:
+    """For each element the number of its piece. Elements are joined by facets, not by corners.
+
+    Args:
+        seams: Pairs of elements that are joined besides.
+    """
+    from scipy.sparse.csgraph import connected_components
+
+    first, kind = unique_rows(np.sort(facet_vertices(mesh), axis=1))
+    pairs = np.column_stack([np.arange(len(kind)), first[kind]]) // len(mesh.reference.facet_nodes)
+    pairs = pairs if seams is None else np.vstack([pairs, seams])
+    graph = sparse.coo_array((np.ones(len(pairs)), tuple(pairs.T)), (len(mesh.elements),) * 2)
+    return connected_components(graph, directed=False)[1]
