@@ -168,5 +168,4 @@ def check_materials(
             start = case.initial.temperature(np.zeros((1, case.dimension)))
             _check_coverage(material, f"materials.{name}", start, "the initial temperature")
         if samples := _samples(name, case, np.clip(span, *substance.limits), substance.knots):
-            with np.errstate(all="ignore"):
-                _check_laws(material, substance, samples)
+            _check_laws(material, substance, samples)

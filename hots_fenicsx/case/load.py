@@ -57,7 +57,8 @@ def _read(data: Data, path: Path, overrides: Data | None, restoring: bool) -> Ca
         schema, part = (SettingKeys, first) if "dimension" in data else (CaseKeys, data)
         top = validate(schema, part, Setting(3, path.parent))
         setting = Setting(top.dimension, path.parent, top.temperature_unit, restoring)
-        return _assemble(validate(CaseKeys, data, setting), path)
+        with np.errstate(all="ignore"):  # absurd numbers get messages of their own
+            return _assemble(validate(CaseKeys, data, setting), path)
     except InputError as error:
         raise InputError(error.file or path, error.key, error.cause) from None
 

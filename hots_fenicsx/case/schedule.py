@@ -109,9 +109,9 @@ def check_in_box(probe: Probe, box: Box, cells: Mapping[str, Cell]) -> None:
         cause = f"the point ({point}) is outside the structure, a box from the origin to ({corner})"
         raise InputError(None, probe.key, cause)
     if isinstance(where, Window):
-        edge = (size / box.elements).prod() ** (1 / len(size))
-        edge = _smallest_edge(box.fill.name, cells) if box.fill.name in cells else float(edge)
-        extents = np.ptp(points, axis=0).tolist()
+        element = float((size / box.elements).prod() ** (1 / len(size)))
+        edge = _smallest_edge(box.fill.name, cells) if box.fill.name in cells else element
+        extents = np.ptp(points, axis=0)
         count = prod(max(extent / edge * where.resolution, 1) for extent in extents)
         remedy = "make it smaller or lower its resolution"
         limits.check_limit(probe.key, count, limits.WINDOW_ELEMENTS, "elements", remedy)

@@ -20,6 +20,7 @@ _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*(?:[ ']\d{3}[\d.,]*)*(?:[eEdD][-+]?\d+
 #: A number in which the mark could be either the decimal mark or a thousands mark.
 _DOUBTFUL = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
+_DATA = re.compile(r"(?i)[-+]?(?:[.,]?\d[\d.,]*(?:e[-+]?\d+)?|nan|inf|infinity|n/a|#\S+)$")
 _UNIT = re.compile(r"(.+?)\s*(?:[(\[](.*)[)\]]|(?:/|,| in )\s*(.+)|[ _]((?:°|deg ?)?[CKF]))")
 _SCALED_UNIT = re.compile(r"\b([GMk]Pa|[kM][JW]|[mcµμ]m|ms|min|h|ppm|g/cm.?)\b|[eE^]-\d|10⁻|%")
 
@@ -169,6 +170,12 @@ def _header(rows: list[Row], names: Collection[str]) -> int | None:
     return next((n for n in reversed(above) if len(rows[n][1]) >= len(rows[start][1])), None)
 
 
+def _is_words(fields: list[str], also: tuple[str, ...] = ()) -> bool:
+    """Whether a row holds units or a note, and not data, even faulty. `also` pass as words."""
+    words = [text for n, text in enumerate(fields) if text and (n == 0 or text not in also)]
+    return bool(words) and not any(map(_DATA.match, words)) and not words[0][0].isdigit()
+
+
 def _title_unit(title: str) -> str:
     match = _UNIT.fullmatch(title)
     return (match[2] or match[3] or match[4] or "") if match else ""
@@ -188,11 +195,10 @@ def read_sheet(path: Path, names: Collection[str]) -> Sheet:
         titles, start = rows[header][1], header + 1
     units = [_title_unit(title) for title in titles]
     rows = [row for row in rows[start:] if row[0] not in comments]
-    if rows and titles and not _count_numbers([text for text in rows[0][1] if text != "1"]):
-        below = [text.strip("()[]") for text in rows[0][1]] + [""] * len(units)
-        if any(text and not _NUMBER.fullmatch(text) for text in below):
-            units, rows = [own or text for own, text in zip(units, below, strict=False)], rows[1:]
-    while rows and not any(re.match(r"[-+.,]?\d", text) for text in rows[-1][1]):
+    if rows and titles and _is_words(rows[0][1], ("1",)):
+        below = [text.strip("()[]") for text in rows.pop(0)[1]] + [""] * len(units)
+        units = [own or text for own, text in zip(units, below, strict=False)]
+    while rows and _is_words(rows[-1][1]):
         rows.pop()  # notes under the table
     if not rows:
         raise InputError(path, None, "has no rows of numbers under its header")
