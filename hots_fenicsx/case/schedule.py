@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from math import ceil, prod
+from unicodedata import normalize
 
 import numpy as np
 
@@ -62,7 +63,7 @@ def output_of(keys: OutputKeys, time: Time, probes: tuple[Probe, ...]) -> Output
 
 
 def _probe(keys: ProbeKeys, key: str, dimension: int, time: Time | None) -> Probe:
-    if not _SAFE_NAME.fullmatch(keys.name) or len(keys.name.encode()) > 200:
+    if not _SAFE_NAME.fullmatch(normalize("NFC", keys.name)) or len(keys.name.encode()) > 200:
         cause = "names a file: use up to 100 letters, digits, spaces and _ - . + = , ( ) @"
         raise InputError(
             None, f"{key}.name", f"{keys.name!r} {cause}, with a letter or digit first"
@@ -81,7 +82,7 @@ def probes_of(case: CaseKeys, time: Time | None) -> tuple[Probe, ...]:
     for n, keys in enumerate(case.probes):
         probe = _probe(keys, f"probes[{n}]", case.dimension, time)
         # Some file systems do not tell letter cases apart.
-        if (first := found.setdefault(probe.name.casefold(), probe)) is not probe:
+        if (first := found.setdefault(normalize("NFC", probe.name).casefold(), probe)) is not probe:
             cause = f"{probe.name!r} is already the name of {first.key}"
             raise InputError(None, f"{probe.key}.name", cause)
     return tuple(found.values())

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -21,7 +22,11 @@ _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*(?:[ ']\d{3}[\d.,]*)*(?:[eEdD][-+]?\d+
 _DOUBTFUL = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 _DATA = re.compile(r"(?i)[-+]?(?:[.,]?\d[\d.,]*(?:e[-+]?\d+)?|nan|inf|infinity|n/a|#\S+)$")
-_UNIT = re.compile(r"(.+?)\s*(?:[(\[](.*)[)\]]|(?:/|,| in )\s*(.+)|[ _]((?:°|deg ?)?[CKF]))")
+#: A line that starts with #, unless that is a spreadsheet's error value such as #DIV/0!.
+_COMMENT = re.compile(r"\s*#(?!(?:N/?[AVD]|[A-Z/0]+[!?]|##+)[,;\t|])")
+_UNIT = re.compile(
+    r"(.+?)\s*(?:[(\[](.*)[)\]]|(?:/|,| in )\s*(.+)|[ _]((?:°|deg ?)?[CKF]|[mcu]?m|m?s|min|h))"
+)
 _SCALED_UNIT = re.compile(r"\b([GMk]Pa|[kM][JW]|[mcµμ]m|ms|min|h|ppm|g/cm.?)\b|[eE^]-\d|10⁻|%")
 
 Row = tuple[int, list[str]]  # a line's number and its fields
@@ -29,13 +34,19 @@ Row = tuple[int, list[str]]  # a line's number and its fields
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """A table's data rows. `titles` are as typed, and empty if there is no header."""
+    """A table's data rows.
+
+    Attributes:
+        titles: As typed, and empty if there is no header.
+        plain: Whether no number can have a decimal comma, so that all may be read at once.
+    """
 
     path: Path
     separator: str
     titles: list[str]
     units: list[str]
     rows: list[Row]
+    plain: bool
 
     @property
     def width(self) -> int:
@@ -68,6 +79,11 @@ class Sheet:
         if _SCALED_UNIT.search(unit := self.unit(column)):
             note = "%s: column %r is in %s and is not converted; the case must use that unit"
             log.warning(note, self.path, self.titles[column], unit)
+        if self.plain:
+            with suppress(ValueError, IndexError):
+                values = np.array([fields[column] for _, fields in rows], dtype=float)
+                if np.isfinite(values).all():
+                    return values
         values = np.empty(len(rows))
         for n, (line, fields) in enumerate(rows):
             text = fields[column] if column < len(fields) else ""
@@ -147,10 +163,11 @@ def _count_numbers(fields: list[str]) -> int:
 
 def _separator(path: Path, lines: list[str]) -> str:
     """The separator that gives the most rows of numbers. A comma may be a decimal mark instead."""
-    sample = [line for line in lines[: 2 * _TOP] if not line.lstrip().startswith("#")]
+    sample = [line for line in lines[: 2 * _TOP] if not _COMMENT.match(line)]
     counts = {s: sum(_count_numbers(_split(line, s)) > 1 for line in sample) for s in "\t;|, "}
     if not (most := max(counts.values())):
-        raise InputError(path, None, "has no rows with two or more numbers")
+        cause = "has no rows with two or more numbers; each needs a column of its own, with no unit"
+        raise InputError(path, None, cause)
     return next(separator for separator, count in counts.items() if count > most / 2)
 
 
@@ -185,8 +202,10 @@ def read_sheet(path: Path, names: Collection[str]) -> Sheet:
     """Read a table of two or more columns. `names` are those that its header may hold."""
     lines = read_text(path).split("\n")
     separator = _separator(path, lines)
-    comments = {n for n, line in enumerate(lines, 1) if line.lstrip().startswith("#")}
-    rows = [(n, _split(line.lstrip("# "), separator)) for n, line in enumerate(lines, 1)]
+    comments = {n for n, line in enumerate(lines, 1) if "#" in line and _COMMENT.match(line)}
+    for n in comments:  # one of them may be the header
+        lines[n - 1] = lines[n - 1].lstrip("# ")
+    rows = [(n, _split(line, separator)) for n, line in enumerate(lines, 1)]
     rows = [(n, f) for n, f in rows if f and not (n in comments and _count_numbers(f))]
     header = _header(rows, names)
     if header is None:
@@ -202,7 +221,8 @@ def read_sheet(path: Path, names: Collection[str]) -> Sheet:
         rows.pop()  # notes under the table
     if not rows:
         raise InputError(path, None, "has no rows of numbers under its header")
-    sheet = Sheet(path, separator, titles, units, rows)
+    plain = separator == "," and not any('"' in lines[line - 1] for line, _ in rows)
+    sheet = Sheet(path, separator, titles, units, rows, plain)
     _check_widths(sheet)
     return sheet
 

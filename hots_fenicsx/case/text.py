@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from hots_fenicsx.errors import InputError
+from hots_fenicsx.progress import log
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -40,9 +41,7 @@ def _decoded(data: bytes) -> str:
     for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
         if high_bytes.count(0) > 0.6 * len(high_bytes):
             return data.decode(encoding)
-    # A byte that is not UTF-8 is taken as Windows-1252. Numbers are the same in every code page.
-    text = data.decode("utf-8-sig", errors="surrogateescape")
-    return re.sub("[\udc80-\udcff]", _windows_letter, text)
+    return data.decode("utf-8-sig", errors="surrogateescape")
 
 
 def _windows_letter(match: re.Match[str]) -> str:
@@ -50,7 +49,7 @@ def _windows_letter(match: re.Match[str]) -> str:
     return bytes([byte]).decode("cp1252", errors="ignore") or chr(byte)
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, names_matter: bool = False) -> str:
     """A text file with Unix line ends, and without the code fence that it was copied in."""
     try:
         data = path.read_bytes()
@@ -65,12 +64,16 @@ def read_text(path: Path) -> str:
     if not text.strip():
         raise InputError(path, None, "is empty")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
+    # A byte that is not UTF-8 is taken as Windows-1252. Numbers are the same in every code page.
+    if names_matter and re.search("(?m)^[^#\n]*[\udc80-\udc9f\udca1-\udcff]", text):
+        log.warning("%s is read as Windows-1252; if names look wrong, save it as UTF-8", path)
+    text = re.sub("[\udc80-\udcff]", _windows_letter, text)
     return re.sub(r"(?m)^```\w*[ \t]*$", "", text) if "```" in text else text
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     """The data of a TOML file."""
-    text = read_text(path)
+    text = read_text(path, names_matter=True)
     try:
         return tomllib.loads(text)
     except RecursionError:

@@ -49,7 +49,7 @@ def test_layouts_of_one_table(saved, text):
 
 
 def test_time_is_told_from_temperature(saved):
-    for header in ("T,t", "T,Time (s)"):
+    for header in ("T,t", "T,Time (s)", "T,time_s"):
         assert rows(saved(f"{header}\n300,0\n400,9\n"), "T", "time") == [[0, 300], [9, 400]]
 
 
@@ -68,6 +68,7 @@ def test_a_scaled_unit_is_not_converted_and_says_so(saved, caplog):
         ("T,k\n300,n/a\n400,2\n500,3\n", "line 2, column 'k': 'n/a' is not a number"),
         ("T,k\n300,1\n400,\n500,3\n", "line 3, column 'k': the value is missing"),
         ("T,k\n300,1\n400,2\n500,nan\n", "'nan' is not a number"),
+        ("T,k\n#DIV/0!,1\n400,2\n500,3\n", "line 2, column 'T': '#DIV/0!' is not a number"),
         ("T,k\n300,1\n400,1e999\n", "too large"),
         ("T,k\n300,1,5\n400,2,5\n", "semicolons"),
         ("T\tk\n300\t1,500\n400\t2,500\n", "could be 1.500 or 1500"),
