@@ -14,6 +14,7 @@ dependencies:
   - jinja2>=3.1
   - matplotlib-base>=3.8
   - meshio>=5.3.5
+  - numba>=0.60
   - numpy>=2
   - pillow>=10
   - pydantic>=2.7
