@@ -27,7 +27,6 @@ from hots_fenicsx.parallel import Comm, on_root
 
 Method = Literal["direct", "multigrid"]
 
-_JIT = {"cffi_extra_compile_args": ["-O2", "-g0"], "timeout": 3600}
 _SETTINGS: dict[str, dict[str, str]] = {
     "direct": {
         "ksp_type": "preonly",
@@ -44,23 +43,33 @@ _SETTINGS: dict[str, dict[str, str]] = {
 }
 
 
-def compile_form(form: ufl.Form, comm: Comm | None = None) -> fem.Form:
+def compile_form(form: ufl.Form, comm: Comm | None = None, *, hot: bool = False) -> fem.Form:
     """`fem.form` with a cache that no killed compile can poison.
 
     Any number of processes may call it at once. If `comm` is given it is collective, and the
-    other ranks wait for rank 0, which saves work on a file system with no locks.
+    other ranks wait for rank 0, which saves work on a file system with no locks. A `hot` form is
+    tuned for this processor, and cached for it alone.
     """
-    options = jit.get_options(_JIT)
+    processor = _processor() if hot else ""
+    flags = ["-O3", "-march=native"] if processor else ["-O2"]
+    options = jit.get_options({"cffi_extra_compile_args": [*flags, "-g0"], "timeout": 3600})
     cache = options.pop("cache_dir") / "hots"
-    context = repr((options, ffcx.get_options(), sys.version, sys.base_prefix))
+    context = repr((options, ffcx.get_options(), sys.version, sys.base_prefix)) + processor
     signature = ffcx.naming.compute_signature([form], context)
     folder = cache / hashlib.sha256(signature.encode()).hexdigest()[:32]
-    on_root(comm or MPI.COMM_SELF, lambda: _fill_cache(form, folder))
-    _fill_cache(form, folder)
-    return fem.form(form, jit_options={**_JIT, "cache_dir": folder}, jit_comm=MPI.COMM_SELF)
+    on_root(comm or MPI.COMM_SELF, lambda: _fill_cache(form, folder, options))
+    _fill_cache(form, folder, options)
+    return fem.form(form, jit_options=options | {"cache_dir": folder}, jit_comm=MPI.COMM_SELF)
 
 
-def _fill_cache(form: ufl.Form, folder: Path) -> None:
+def _processor() -> str:
+    """The instruction sets of an x86 processor under Linux; else nothing."""
+    with suppress(OSError), Path("/proc/cpuinfo").open() as lines:
+        return next((line for line in lines if line.startswith("flags")), "")
+    return ""
+
+
+def _fill_cache(form: ufl.Form, folder: Path, options: dict[str, Any]) -> None:
     """Compile in a private folder and then rename it, so that the cache holds only whole ones."""
     if _is_compiled(folder):
         return
@@ -72,7 +81,7 @@ def _fill_cache(form: ufl.Form, folder: Path) -> None:
             return
         with tempfile.TemporaryDirectory(".part", dir=folder.parent) as scratch:
             private = Path(scratch) / "form"
-            options = {**_JIT, "cache_dir": private}
+            options = options | {"cache_dir": private}
             jit.ffcx_jit(MPI.COMM_SELF, form, {"scalar_type": PETSc.ScalarType}, options)
             if not _is_compiled(folder):
                 shutil.rmtree(folder, ignore_errors=True)

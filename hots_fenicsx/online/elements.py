@@ -97,12 +97,12 @@ class Block:
         values = medium(name, temperature, grading)
         # A positive diagonal is cheap to see. `checks.survey` looks at whole matrices.
         signs = np.diagonal(values, axis1=1, axis2=2) if values.ndim == 3 else values
-        if name in _POSITIVE and not signs.min() > 0:
-            self.refuse(name, temperature, ~(signs > 0), "is not positive")
+        if not np.isfinite(values.sum()):
+            self.refuse(name, temperature, ~np.isfinite(values), "is not a finite number")
+        if name in _POSITIVE and min(column.min() for column in np.atleast_2d(signs.T)) <= 0:
+            self.refuse(name, temperature, signs <= 0, "is not positive")
         if name == "density" and signs.min() < 0:
             self.refuse(name, temperature, signs < 0, "is negative")
-        if not np.isfinite(signs.sum()):
-            self.refuse(name, temperature, ~np.isfinite(signs), "is not a finite number")
         if name in medium.constant:
             self._kept[name] = values
         return values

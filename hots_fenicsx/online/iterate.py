@@ -132,11 +132,13 @@ class Iteration:
         for equation, own in zip(self._equations, self._pieces(step), strict=True):
             values, previous = equation.unknown.values, equation.unknown.previous
             columns = [values] if values.ndim == 1 else list(values.T)
-            ends = [(c.max(initial=-np.inf), -c.min(initial=np.inf)) for c in columns]
+            own_ends = [
+                e for c in columns for e in (c.max(initial=-np.inf), -c.min(initial=np.inf))
+            ]
             moved = np.abs(values - previous).max(initial=0.0)
             size, moved, *ends = largest(
-                self._part.comm, [np.abs(own).max(initial=0.0), moved, *np.ravel(ends)]
-            )
+                self._part.comm, [np.abs(own).max(initial=0.0), moved, *own_ends]
+            ).tolist()
             if not np.isfinite(size):
                 raise SolveError(
                     f"The {self._name(equation)} is not a finite number near "
@@ -149,7 +151,8 @@ class Iteration:
         return _Change(*np.array(rows).T)
 
     def _pieces(self, step: Floats) -> list[Floats]:
-        pieces = np.split(step, np.cumsum(self._lengths[:-1], dtype=int))
+        first = self._lengths[0]
+        pieces = [step[:first], step[first:]][: len(self._lengths)]
         return [p.reshape(u.values.shape) for p, u in zip(pieces, self._unknowns, strict=True)]
 
     def _name(self, equation: Equation) -> str:

@@ -81,7 +81,7 @@ class Kernel:
 
     def __init__(self, form: ufl.Form, inputs: Inputs) -> None:
         self._part, self._layout = inputs.part, inputs.layout
-        self.form = compile_form(form, self._part.comm)
+        self.form = compile_form(form, self._part.comm, hot=True)
         whole = self.form
         compiled = CompiledForm(form, whole.ufcx_form, whole.module, whole.code, whole.dtype)
         spaces = [argument.ufl_function_space() for argument in form.arguments()]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from mpi4py import MPI
+from mpi4py import MPI  # noqa: F401  (it must come before DOLFINx)
 
 import numpy as np
 from dolfinx import fem, la
@@ -14,7 +14,12 @@ from hots_fenicsx.case.model import Case
 from hots_fenicsx.linear import Method, make_solver, rigid_body_modes
 from hots_fenicsx.online.boundary import Held
 from hots_fenicsx.online.elements import Part
+from hots_fenicsx.online.reduce import summed
 from hots_fenicsx.parallel import together
+
+#: Up to so many unknowns on one rank, PETSc's own Cholesky solves twice as fast as MUMPS.
+_SMALL = 5000
+_SMALL_SOLVER = {"pc_factor_mat_solver_type": "petsc", "pc_factor_mat_ordering_type": "nd"}
 
 
 def choose_method(case: Case, nodes: int) -> Method:
@@ -53,6 +58,8 @@ class System:
             self._matrix.setNearNullSpace(modes)
         options = dict(case.solver.petsc or {})
         self._own_tolerance = "ksp_rtol" not in options
+        if not options and self.method == "direct" and part.comm.size == 1:
+            options = _SMALL_SOLVER if self.owned <= _SMALL else {}
         self._solver = make_solver(self._matrix, self.method, options, "macro_")
         self._prescribed: list[Floats | None] = [None] * len(held)
         self.renewals = self.linear_iterations = 0
@@ -96,7 +103,7 @@ class System:
         b = self._b.array
         b[:] = load
         b[self.fixed] = 0.0
-        if not np.isfinite(self._part.comm.allreduce(b @ b, MPI.SUM)):
+        if not np.isfinite(summed(self._part.comm, [b @ b])[0]):
             return np.where(np.isfinite(b * b), 0.0, np.nan)
         if self._own_tolerance:
             self._solver.setTolerances(rtol=accuracy)

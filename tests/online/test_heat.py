@@ -67,8 +67,8 @@ def test_a_slab_radiates_what_it_is_given_from_any_guess(tmp_path, unit, guess, 
     data = block({"conductivity": 400}, boundary, temperature_unit=unit)
     run, offset = solve(data, tmp_path, {"initial.temperature": guess}), 273.15 * (unit == "C")
     face = (flux / (0.8 * SIGMA) + (ambient + offset) ** 4) ** 0.25 - offset
-    np.testing.assert_allclose(run.step().T, face + flux / 400 * (2 - run.mesh.points[:, 0]), 1e-10)
-    print("iterations:", run.statistics.iterations)
+    exact = face + flux / 400 * (2 - run.mesh.points[:, 0])
+    np.testing.assert_allclose(run.step().T, exact, rtol=0, atol=1e-8 * np.ptp(exact))
     assert run.statistics.iterations < 35
 
 
@@ -89,7 +89,6 @@ def test_a_cold_start_converges_with_a_steep_conductivity(tmp_path, law, kirchho
     slope = far.get("heat_flux") or (kirchhoff(far["temperature"]) - kirchhoff(300)) / 2
     found = kirchhoff(run.step().T) - kirchhoff(300)
     np.testing.assert_allclose(found, slope * run.mesh.points[:, 0], atol=2e-3 * slope)
-    print("iterations:", run.statistics.iterations)
     assert run.statistics.iterations < 50
 
 
