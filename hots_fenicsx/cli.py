@@ -34,8 +34,8 @@ def _parser() -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
         if case:
             sub.add_argument("case", metavar="CASE", help="the case file (TOML)")
-            sub.add_argument("--set", action="append", default=[], metavar="KEY=VALUE",
-                             help="override a key, such as time.end=0.1; may be repeated")  # fmt: skip
+            about = "override a key, such as time.end=0.1; may be repeated"
+            sub.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help=about)
         else:
             sub.add_argument("directory", metavar="DIR", help="the folder of a run")
         sub.add_argument("-n", "--ranks", type=_count, metavar="N", help="launch N MPI ranks")
@@ -58,8 +58,12 @@ def _parser() -> argparse.ArgumentParser:
         if name in ("run", "online"):
             sub.add_argument("--tables", metavar="FILE", help="use this tables.h5")
         if name == "compare":
-            sub.add_argument("--resolution", type=_count, metavar="N",
-                             help="elements along the smallest cell's edge")  # fmt: skip
+            sub.add_argument(
+                "--resolution",
+                type=_count,
+                metavar="N",
+                help="elements along the smallest cell's edge",
+            )
     command("check", "validate a case and print its sizes, without solving", case=True)
     _sample_options(command("sample", "micro fields from a finished run", case=False))
     command("peaks", "the highest temperature and stress in each material", case=False)
@@ -75,11 +79,15 @@ def _sample_options(sub: argparse.ArgumentParser) -> None:
     where.add_argument("--line", nargs="+", metavar="X", help="X0 Y0 [Z0] X1 Y1 [Z1] [POINTS]")
     where.add_argument("--plane", metavar="AXIS=X", help="a cut through a 3D part, such as z=0.001")
     where.add_argument("--window", nargs="+", metavar="X", help="XMIN YMIN [ZMIN] XMAX YMAX [ZMAX]")
-    sub.add_argument("--resolution", type=_count, default=8, metavar="N",
-                     help="of a plane or window: elements along the smallest cell's edge (8)")  # fmt: skip
+    about = "of a plane or window: elements along the smallest cell's edge (8)"
+    sub.add_argument("--resolution", type=_count, default=8, metavar="N", help=about)
     sub.add_argument("--time", type=float, metavar="T", help="a stored time (the last)")
-    sub.add_argument("--order", default="hots", metavar="NAME",
-                     help="homogenized, two-scale, lower-order or hots (hots)")  # fmt: skip
+    sub.add_argument(
+        "--order",
+        default="hots",
+        metavar="NAME",
+        help="homogenized, two-scale, lower-order or hots (hots)",
+    )
     sub.add_argument(
         "--material-axes", action="store_true", help="add stress in the material's axes"
     )

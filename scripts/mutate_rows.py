@@ -57,9 +57,7 @@ def main() -> int:
     original = list(rows.ROWS)
     sound = verdict() == "passes"
     print(f"Unchanged rows: {'pass' if sound else 'FAIL'}\n")
-    print(
-        "| family | paper | dropped | sign flipped | s alone, g alone dropped |\n|---|---|---|---|---|"
-    )
+    print("| family | paper | dropped | sign flipped | s, g dropped alone |\n" + "|---" * 5 + "|")
     for number, row in enumerate(original):
         mutants = [("sg", 0.0), ("sg", -1.0)] + [("s", 0.0), ("g", 0.0)] * bool(row.s and row.g)
         results = []

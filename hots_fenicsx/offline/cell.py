@@ -231,13 +231,13 @@ class CellProblem:
             return float(self._comm.allreduce(a @ b))
 
         capacity, ones = weigh(np.ones(len(self._points))), np.ones(len(self._points))
-        mode = np.sin(2 * np.pi * self._points / self._mesh.edges + 1).sum(axis=1)
+        mode = np.sin(2 * np.pi * self._points / self._mesh.edges + 1).sum(axis=1) + 1
         time = 0.0
         for _ in range(_INVERSE_ITERATIONS):
             if self._cell.boundary == "periodic":
                 mode = mode - dot(capacity, mode) / dot(capacity, ones)
             load = weigh(mode)
-            following = self._systems["T"].solve(load[None])[0][0]
+            following = self._systems["T"].solve_as_given(load)
             time = dot(load, following) / dot(load, mode)
             if time <= 0:
                 break

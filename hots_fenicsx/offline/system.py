@@ -156,6 +156,12 @@ class System:
             self._solved[label] = reduced, solutions
         return solutions, left
 
+    def solve_as_given(self, load: Floats) -> Floats:
+        """Solve for one assembled right-hand side, with no mean taken off it or the solution."""
+        return self._apply(self._invert(self._apply(load[None], transpose=True)), transpose=False)[
+            0
+        ]
+
     def _apply(self, vectors: Floats, transpose: bool) -> Floats:
         reduced, full = self._spread.createVecs()
         source, target = (full, reduced) if transpose else (reduced, full)

@@ -89,7 +89,7 @@ def _tabulate_cell(
         own = spans.get(fill.name) if fill.name in case.cells else span
         typical.append((region.medium, own and sum(own) / 2))
     temperatures = first_temperatures(typical, case.temperature_range, tolerance)
-    gradings = np.unique(np.linspace(*(span or (0, 0)), 4))
+    gradings = np.unique(np.linspace(span[0], span[1], 4)) if span else np.zeros(1)
 
     def path(state: State) -> Path:
         return folder / f"{state[0].hex()}_{state[1].hex()}.h5"

@@ -15,7 +15,7 @@ from hots_fenicsx.tables.table import CellTable
 
 def _medium(table: CellTable, x: Drivers, slope: Literal["T", "g", None]) -> dict[str, Floats]:
     """The effective medium, or its slope, with the points last."""
-    index, weights = table.grid.weights(x.jet.value[0], x.grading and x.grading.value, slope)
+    index, weights = table.grid.weights(x.jet.value[0], x.g, slope)
     first, count = index.min(), index.shape[1]
     dense = np.zeros((index.max() + 1 - first, count))
     dense[index - first, np.arange(count)] = weights

@@ -40,6 +40,10 @@ class Drivers:
         return self.jet.gradient[0]
 
     @property
+    def g(self) -> Floats | None:
+        return None if self.grading is None else self.grading.value
+
+    @property
     def grad_g(self) -> Floats:
         assert self.grading is not None
         return self.grading.gradient

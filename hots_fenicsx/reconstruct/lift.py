@@ -89,7 +89,7 @@ def lift(
         x = replace(x, jet=replace(x.jet, hessian=balanced_hessian(cell.table, x)))
     jet, zeta, d = x.jet, cell.table.size[0], len(xi)
     shape = cell.locator.shape_functions(elements, xi)
-    samples, weights = cell.table.grid.weights(jet.value[0], x.grading and x.grading.value)
+    samples, weights = cell.table.grid.weights(jet.value[0], x.g)
     value, gradient, velocity_gradient = (
         jet.value.copy(),
         jet.gradient.copy(),

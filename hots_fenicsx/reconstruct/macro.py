@@ -28,6 +28,7 @@ class Patch:
     def __init__(self, whole: Mesh, elements: Ints | None, bounds: Floats) -> None:
         #: Its elements and nodes among the structure's.
         self.elements = slice(None) if elements is None else elements
+        self.nodes: Ints | slice
         mesh, self.nodes = (whole, slice(None)) if elements is None else whole.select(elements)
         self.mesh, self._bounds = mesh, bounds
         self.locator = Locator(mesh)

@@ -138,7 +138,7 @@ class Sampler:
         y -= np.floor(y / edges) * edges
         elements, xi = functions.locator.locate(y.T)
         out.material_index[spots.index[elements < 0]] = PORE
-        gamma = cell.grading and cell.grading(spots.position.T)
+        gamma = cell.grading(spots.position.T) if cell.grading else None
         inner = Spots(spots.index, y, zeta, compose(spots.axes, fill), spots.jet, gamma)
         nested = np.array([f.name in self.case.cells for f in mesh.fills])[mesh.regions[elements]]
         for smooth in (False, True):
@@ -213,9 +213,8 @@ class Sampler:
 def _failure(spots: Spots, which: int, out: Fields, cause: str) -> SolveError:
     place = ", ".join(f"{x:.6g}" for x in out.points[spots.index[which]])
     temperature = spots.jet.value[0, which]
-    return SolveError(
-        f"At t = {out.time:g} and ({place}) the local temperature is {temperature:.6g}, but {cause}."
-    )
+    where = f"At t = {out.time:g} and ({place})"
+    return SolveError(f"{where} the local temperature is {temperature:.6g}, but {cause}.")
 
 
 def _gradient(field: Field, position: Floats, step: float) -> Floats:

@@ -24,7 +24,8 @@ LIMITS = {"settling": 0.1, "size": 0.25, "wave": 0.1}
 _ADVICE = {
     "settling": "Cell {cell} is too slow for the load: at t = {time:g} its settling time is "
     "{value:.2g} of the time in which the load changes (limit {limit:g}), so the temperature "
-    "inside it lags behind what is shown. Trust only times of slower change, or resolve that scale.",
+    "inside it lags behind what is shown. Trust only times of slower change, or resolve that "
+    "scale.",
     "size": "Cell {cell} is too large for the fields: at t = {time:g} it spans {value:.2g} of the "
     "length over which they vary (limit {limit:g}). Mesh that scale as regions of the structure, "
     "or check a small model with `hots compare`.",

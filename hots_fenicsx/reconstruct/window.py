@@ -8,11 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from hots_fenicsx.arrays import Floats, Ints
+from hots_fenicsx.case.limits import WINDOW_ELEMENTS
 from hots_fenicsx.case.model import Window
 from hots_fenicsx.errors import InputError
 from hots_fenicsx.reconstruct.macro import Macro
-
-MOST_ELEMENTS = 200_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,9 +74,9 @@ def window_grid(
     )
     if np.count_nonzero(counts) < 2:
         raise InputError(source, key, "has no area; its max must lie above its min")
-    if np.maximum(counts, 1).prod() > MOST_ELEMENTS:
+    if np.maximum(counts, 1).prod() > WINDOW_ELEMENTS:
         cause = (
-            f"has {np.maximum(counts, 1).prod():.3g} elements, and the limit is {MOST_ELEMENTS:,}"
+            f"has {np.maximum(counts, 1).prod():.3g} elements, and the limit is {WINDOW_ELEMENTS:,}"
         )
         raise InputError(source, key, f"{cause}; make it smaller or lower its resolution")
     return WindowGrid(low, (high - low) / np.maximum(counts, 1), counts.astype(np.int64))

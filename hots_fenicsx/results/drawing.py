@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -14,7 +15,7 @@ from hots_fenicsx.case.model import Fill
 from hots_fenicsx.mesh.locate import Locator
 
 #: Names are shown as typed, dollar signs and all.
-STYLE = {
+STYLE: dict[Any, Any] = {
     "text.parse_math": False,
     "font.size": 10,
     "axes.titlesize": 11,
@@ -121,7 +122,7 @@ def fill_label(fill: Fill) -> str:
     return f"{fill.name}, turned {angle:.4g}°"
 
 
-def fill_colours(fills: Sequence[Fill]) -> dict[Fill, tuple[float, ...]]:
+def fill_colours(fills: Sequence[Fill]) -> dict[Fill, tuple[float, float, float]]:
     """A colour for each fill, the same wherever it appears."""
     palette = colormaps["tab20"]
     return {f: palette((2 * i + i // 10) % 20)[:3] for i, f in enumerate(dict.fromkeys(fills))}

@@ -72,11 +72,11 @@ def _solution(run: StoredRun, peaks: Sequence[Peak]) -> Iterator[Drawing]:
     for number, probe in enumerate(run.case.probes, start=1):
         if isinstance(probe.where, Points) and probe.where.line:
             figure = run_figures.line_probe(run, probe.where.points, last)
-            yield "Probes", f"probe_{number}", f"The line {probe.name} {now}.", figure
+            yield "Probes", f"probe_{number}", f"Along the probe “{probe.name}”, {now}.", figure
         elif isinstance(probe.where, Points) and len(run.numbers) > 1:
             points = probe.where.points[:_MOST_POINTS]
             figure = run_figures.point_histories(run, points, [text.place(x) for x in points])
-            yield "Probes", f"probe_{number}", f"Points of {probe.name} over time.", figure
+            yield "Probes", f"probe_{number}", f"The probe “{probe.name}” over time.", figure
     if len(run.numbers) > 1:
         shown = [peak for peak in peaks if peak.quantity != "principal_stress"][:_MOST_POINTS]
         names = [f"{p.material}: highest {text.QUANTITY_NAMES[p.quantity]}" for p in shown]

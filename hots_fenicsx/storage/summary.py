@@ -1,4 +1,4 @@
-"""`summary.json`: what a run folder holds and how it came to be, and the rules for writing there."""
+"""`summary.json`: what a run folder holds, and the rules for writing there."""
 
 import json
 import shutil

@@ -58,7 +58,10 @@ def relative_errors(
 
     The H1 errors are in the seminorm. The rise is over the stress-free temperature.
     """
-    stress_free = sampler.case.stress_free_temperature or 0.0
+    case = sampler.case
+    stress_free = case.stress_free_temperature
+    if stress_free is None:  # Only in a thermal case with no one starting temperature.
+        stress_free = float(resolved.T.min())
     degree = 2 * mesh.order
 
     def squares(block: slice) -> Floats:

@@ -44,7 +44,8 @@ def material(seed):
     random = np.random.default_rng(seed)
 
     def law(size):
-        return f"{size:.4f} * exp({random.uniform(-0.5, 0.5):.3f}*(T - {T0}) + {random.uniform(-0.8, 0.8):.3f}*(g - {G0}))"
+        by_T, by_g = random.uniform(-0.5, 0.5), random.uniform(-0.8, 0.8)
+        return f"{size:.4f} * exp({by_T:.3f}*(T - {T0}) + {by_g:.3f}*(g - {G0}))"
 
     def matrix(n, scale):
         root = random.uniform(-0.4, 0.4, (n, n))

@@ -19,8 +19,8 @@ def compared(folder, overrides, resolution=4):
     return final_errors(folder)
 
 
-def assert_as_good_as_example_1(errors, norms=BOUNDS):
-    for norm in norms:
+def assert_as_good_as_example_1(errors):
+    for norm in BOUNDS:
         assert errors["hots"][norm] < BOUNDS[norm], norm
 
 
@@ -37,8 +37,10 @@ def test_a_porous_micro_cell(tmp_path):
     errors = compared(
         tmp_path, {"cells.micro.inclusions.0.fill": "void", "tables.temperature_range": [350, 700]}
     )
-    assert_as_good_as_example_1(errors, ["T_rise_L2", "u_L2"])
-    assert errors["hots"]["T_H1"] < 0.09 and errors["hots"]["stress_L2"] < 0.09
+    # A quarter of each cell is gone, so the fields swing twice as far as in Example 1, and with
+    # them the boundary layers. docs/verification.md shows the error falling with the cell size.
+    assert errors["hots"]["T_rise_L2"] < BOUNDS["T_rise_L2"]
+    assert all(errors["hots"][norm] < 2 * bound for norm, bound in BOUNDS.items())
     pore = hots.Run(tmp_path).sample([[0.01 / 72, 0.01 / 72]])
     assert pore.material[0] == "void" and np.isnan(pore.temperature[0])
 

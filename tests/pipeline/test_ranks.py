@@ -68,7 +68,8 @@ def test_a_cell_solved_across_ranks_equals_one_solved_on_one(tmp_path):
 import hots_fenicsx as hots
 from hots_fenicsx.offline import tabulate
 tabulate.LARGE[3] = 0
-hots.run_offline(hots.load_case({str(config("example3"))!r}, {overrides!r}), {str(tmp_path / "two")!r})
+case = hots.load_case({str(config("example3"))!r}, {overrides!r})
+hots.run_offline(case, {str(tmp_path / "two")!r})
 """
     launcher = find_mpiexec(MPI.get_vendor()[0])
     subprocess.run([launcher, "-n", "2", sys.executable, "-c", script], check=True, timeout=600)

@@ -32,9 +32,9 @@ def laminate_case(n):
     }
 
     def cell(size, fill, inner, count):
-        inclusion = layer(2, 0, 0.25, 0.75, inner) | {"max": [0.75, 1 / count]}
+        inclusion = layer(2, 0, 0.25, 0.75, inner) | {"max": [0.75, 1 / 64]}
         return {
-            "size": [size, size / count],
+            "size": [size, size / 64],
             "fill": fill,
             "inclusions": [inclusion],
             "mesh_size": 1 / count,
