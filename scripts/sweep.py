@@ -15,6 +15,4 @@ for heat in (2.5e9, 5e9, 1e10):
     changes = {"loads.heat_source": heat, "time.steady": True, "probes": []}
     run = hots.run_online(hots.load_case(case, changes), folder / f"heat_{heat:g}", tables=tables)
     centre = run.sample([[17.5 / 3600, 17.5 / 3600]])
-    print(
-        f"{heat:.2g} W/m³: the {centre.material[0]} in the middle is at {centre.temperature[0]:.2f} K"
-    )
+    print(f"{heat:.2g} W/m³: the middle {centre.material[0]} is at {centre.temperature[0]:.2f} K")

@@ -20,12 +20,14 @@ from hots_fenicsx.media.medium import Region
 from hots_fenicsx.media.tensors import PAIRS
 from hots_fenicsx.mesh.mesh import Mesh
 from hots_fenicsx.offline import rows
-from hots_fenicsx.offline.symbols import Symbols, contract, voigt_strain
+from hots_fenicsx.offline.symbols import Symbols, contract, is_fixed, voigt_strain
 from hots_fenicsx.offline.system import System, constrain
 from hots_fenicsx.parallel import together
 from hots_fenicsx.tables.families import Family, Load, families
 
 _INVERSE_ITERATIONS = 8
+#: Of multigrid solves. Later loads are built on the first order, and must not see its error.
+_ACCURACY = {"first": 1e-10, "slope": 1e-8, "second": 1e-8}
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,13 +109,16 @@ class CellProblem:
         for field, law in (("T", c.k), ("u", c.C)):
             if field in self._systems:
                 self._systems[field].update(law.x.array)
+        fixed = all(is_fixed(region.medium) for region in self._regions)
         solved: dict[str, Floats] = {}
         sizes: dict[str, Floats] = {}
         # Families that follow each other with the same matrix and order go in one block.
-        for (field, _), group in groupby(self._families, lambda f: (f.field, f.kind)):
+        for (field, kind), group in groupby(self._families, lambda f: (f.field, f.kind)):
             members = list(group)
-            loads = [self._assemble(family, solved) for family in members]
-            solutions, left = self._systems[field].solve(np.vstack(loads), members[0].name)
+            loads = [self._assemble(f, solved, fixed and f.derived) for f in members]
+            solutions, left = self._systems[field].solve(
+                np.vstack(loads), members[0].name, _ACCURACY[kind]
+            )
             peak = np.abs(solutions).max(axis=1, initial=0)
             self._comm.Allreduce(MPI.IN_PLACE, peak, MPI.MAX)
             # A function that is a small difference of large terms is judged against those.
@@ -175,10 +180,10 @@ class CellProblem:
             cause = f"its {law} is not finite, or not positive definite, at {at}"
             raise InputError(self._case.path, key, cause)
 
-    def _assemble(self, family: Family, solved: Mapping[str, Floats]) -> Floats:
+    def _assemble(self, family: Family, solved: Mapping[str, Floats], zero: bool) -> Floats:
         cases = family.loads(self._mesh.dimension)
         loads = np.zeros((len(cases), len(self._points) * self._systems[family.field].width))
-        for vector, summands in zip(loads, cases, strict=True):
+        for vector, summands in () if zero else zip(loads, cases, strict=True):
             for load in summands:
                 self._symbols.select(load, solved)
                 fem.assemble_vector(vector, self._forms[family.name])

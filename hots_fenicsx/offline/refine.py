@@ -7,7 +7,7 @@ import numpy as np
 from hots_fenicsx.arrays import Floats
 from hots_fenicsx.media.medium import Medium
 from hots_fenicsx.offline.cell import Sample
-from hots_fenicsx.offline.symbols import SLOPED
+from hots_fenicsx.offline.symbols import is_fixed
 from hots_fenicsx.tables.families import FAMILIES
 from hots_fenicsx.tables.grid import Axis, Grid
 
@@ -37,7 +37,7 @@ def first_temperatures(
 
     Laws are cheap, so a narrow peak in one is found here, before solves could step over it.
     """
-    fixed = all(law in m.constant for m, _ in media for law in SLOPED if law in m.laws)
+    fixed = all(is_fixed(medium) for medium, _ in media)
     # With fixed matrices all results are linear in the other laws, so two nodes may do.
     nodes = np.linspace(*span, 2 if fixed else 4)
     knots = [knot for medium, _ in media for knot in medium.knots if span[0] < knot < span[1]]

@@ -11,7 +11,7 @@ from dolfinx import fem
 
 from hots_fenicsx.arrays import Floats
 from hots_fenicsx.geometry.distribute import Domain
-from hots_fenicsx.media.medium import property_shapes
+from hots_fenicsx.media.medium import Medium, property_shapes
 from hots_fenicsx.media.tensors import PAIRS, SLOT, strain_map
 from hots_fenicsx.tables.families import Load
 
@@ -19,6 +19,11 @@ Expr = Any
 
 #: The laws whose slopes enter the cell problems.
 SLOPED = ("conductivity", "stiffness", "thermal_modulus")
+
+
+def is_fixed(medium: Medium) -> bool:
+    """Whether all its slopes are zero, so that the cell's matrices do not change with them."""
+    return all(law in medium.constant for law in SLOPED if law in medium.laws)
 
 
 def voigt_strain(gradient: Expr) -> Expr:

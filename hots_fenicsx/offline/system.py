@@ -21,8 +21,6 @@ from hots_fenicsx.mesh.mesh import Mesh
 
 #: A right-hand side that cancels to this share of its terms is rounding noise, and is zero.
 _NOISE = 1e-9
-#: Of the multigrid solves: well under the noise, so that their error is not taken for a load.
-_TOLERANCE = {"ksp_rtol": "1e-10"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +79,7 @@ class System:
     ) -> None:
         """`width` is the number of components, and `points` are those of the local nodes."""
         self._form, self.width, self._constraint = compile_form(form), width, constraint
-        self._method, self._options = method, {**_TOLERANCE, **options}
+        self._method, self._options = method, options
         self._matrix = fem_petsc.create_matrix(self._form)
         self.comm = self._matrix.comm.tompi4py()
         # With ghost rows, its transpose also sums ghost entries and its product fills them.
@@ -126,10 +124,11 @@ class System:
                 self._reduced.setNearNullSpace(self._modes)
             self._solver = make_solver(self._reduced, self._method, self._options, "cell_")
 
-    def solve(self, loads: Floats, label: str | None = None) -> tuple[Floats, Floats]:
+    def solve(self, loads: Floats, label: str, accuracy: float) -> tuple[Floats, Floats]:
         """Solve for assembled right-hand sides (count, local dofs), after taking ⟨s⟩ off.
 
         The solution under a `label` is kept, and serves again while matrix and loads are the same.
+        An iterative solver stops at the relative `accuracy`.
 
         Returns:
             The solutions, and for each the share of its right-hand side that did not cancel.
@@ -141,26 +140,25 @@ class System:
         reduced = self._apply(balanced, transpose=True)
         before, after = (self.comm.allreduce((b * b).sum(axis=1)) for b in (loads, reduced))
         left = np.sqrt(after / np.where(before > 0, before, 1))
-        known = self._solved.get(label or "")
+        known = self._solved.get(label)
         if self.comm.allreduce(known is not None and np.array_equal(known[0], reduced), MPI.LAND):
             assert known is not None
             return known[1], left
         unknowns = np.zeros_like(reduced)
         if (left > _NOISE).any():
-            unknowns[left > _NOISE] = self._invert(reduced[left > _NOISE])
+            unknowns[left > _NOISE] = self._invert(reduced[left > _NOISE], accuracy)
         solutions = self._apply(unknowns, transpose=False)
         if constraint.boundary is not None:
             nodal = solutions.reshape(nodal.shape)
             nodal -= self.comm.allreduce(constraint.boundary @ nodal).reshape(shape)
-        if label:
-            self._solved[label] = reduced, solutions
+        self._solved[label] = reduced, solutions
         return solutions, left
 
     def solve_as_given(self, load: Floats) -> Floats:
         """Solve for one assembled right-hand side, with no mean taken off it or the solution."""
-        return self._apply(self._invert(self._apply(load[None], transpose=True)), transpose=False)[
-            0
-        ]
+        return self._apply(
+            self._invert(self._apply(load[None], transpose=True), 1e-6), transpose=False
+        )[0]
 
     def _apply(self, vectors: Floats, transpose: bool) -> Floats:
         reduced, full = self._spread.createVecs()
@@ -173,8 +171,10 @@ class System:
             row[:] = target.array
         return result
 
-    def _invert(self, loads: Floats) -> Floats:
+    def _invert(self, loads: Floats, accuracy: float) -> Floats:
         assert self._solver is not None and self._reduced is not None
+        if "ksp_rtol" not in self._options:
+            self._solver.setTolerances(rtol=accuracy)
         size = (self._reduced.sizes[0], (None, len(loads)))
         block = PETSc.Mat().createDense(size, array=loads.T, comm=self.comm)
         solutions = block.duplicate()

@@ -56,7 +56,8 @@ class System:
         if self.method == "multigrid" and self._width > 1:
             modes = rigid_body_modes(part.points[: part.domain.owned], part.comm)
             self._matrix.setNearNullSpace(modes)
-        options = dict(case.solver.petsc or {})
+        given = case.solver.petsc or {}
+        options = {key: value for key, value in given.items() if not key.startswith("cell_")}
         self._own_tolerance = "ksp_rtol" not in options
         if not options and self.method == "direct" and part.comm.size == 1:
             options = _SMALL_SOLVER if self.owned <= _SMALL else {}

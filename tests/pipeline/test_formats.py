@@ -1,0 +1,38 @@
+"""Run folders of every format version open whole, and go on. See tests/data/README.md."""
+
+import shutil
+
+import pytest
+from support.commands import ROOT, assert_same_fields, columns, read_xdmf
+
+import hots_fenicsx as hots
+
+STORED = sorted((ROOT / "tests/data/formats").iterdir())
+
+
+@pytest.fixture(params=STORED, ids=lambda path: path.name)
+def folder(request, tmp_path):
+    return shutil.copytree(request.param, tmp_path / "stored")
+
+
+def test_a_stored_run_gives_what_it_gave(folder, tmp_path):
+    run, probe = hots.Run(folder / "run"), folder / "run/probes/line.csv"
+    run.export(tmp_path / "again.csv", points=probe)
+    assert_same_fields(probe, tmp_path / "again.csv")
+    assert read_xdmf(folder / "run/macro.xdmf")[0] == run.times == [0, 2]
+
+
+def test_a_stored_run_resumes_with_its_tables(folder):
+    run = hots.run(
+        hots.load_case(folder / "case.toml", {"time.end": 40}), folder / "run", resume=True
+    )
+    assert run.summary["iterations"]["resumed_from"] == 2
+    assert columns(folder / "run/history.csv")["step"].tolist() == list(range(1, 41))
+    # Steady by now: layers of conductivity 1 and 3 in series, under a drop of 10 over a length of 1.
+    assert run.sample([[0.3, 0.5]]).flux[0, 0] == pytest.approx(-10 * 1.5)
+
+
+def test_a_stored_sample_is_not_solved_again(folder, monkeypatch):
+    monkeypatch.setattr("hots_fenicsx.offline.tabulate.CellProblem", None)
+    run = hots.run_offline(folder / "case.toml", folder / "interrupted")
+    assert run.effective == hots.Run(folder / "run").effective
