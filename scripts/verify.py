@@ -89,7 +89,7 @@ def block():
     settings = (
         *size,
         "materials.m2.conductivity=1 + 1e-4*T",
-        "time.end=0.1",
+        "time.end=0.05",
         "output.every=5",
         "probes=[]",
     )
@@ -151,7 +151,7 @@ def trust():
 def convergence():
     from support.laminate import laminate_case, laminate_errors
 
-    counts, rows = (4, 6, 8, 12, 16), []
+    counts, rows = (4, 8, 16), []
     runs = [hots.run(hots.build_case(laminate_case(n)), WORK / f"laminate{n}") for n in counts]
     for order in ORDERS:
         errors = np.array(

@@ -45,6 +45,14 @@ class Sample:
     sizes: Mapping[str, Floats]
 
 
+def _by_unit(family: Family, sizes: Floats, dimension: int) -> Floats:
+    """For each load, the largest size among those of its unit, so that noise is not resolved."""
+    thermal = np.array(
+        [load.get("a") == len(PAIRS[dimension]) for load, *_ in family.loads(dimension)]
+    )
+    return np.where(thermal, sizes[thermal].max(initial=0), sizes[~thermal].max())
+
+
 class CellProblem:
     """The forms and the two matrices of a cell, on one rank or across several."""
 
@@ -126,7 +134,8 @@ class CellProblem:
             ends = np.cumsum([len(block) for block in loads])[:-1]
             names = [family.name for family in members]
             solved.update(zip(names, np.split(solutions, ends), strict=True))
-            sizes.update(zip(names, np.split(size, ends), strict=True))
+            for family, part in zip(members, np.split(size, ends), strict=True):
+                sizes[family.name] = _by_unit(family, part, d)
         properties = self._effective(solved, temperature)
         settling = self._settling_time() if properties["heat_capacity"] > 0 else 0.0
         functions = {

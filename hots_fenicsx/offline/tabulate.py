@@ -30,6 +30,8 @@ from hots_fenicsx.tables.table import CellTable, place
 #: each rank factorises its own temperatures, which is many times faster for 60 right-hand sides.
 LARGE = {2: 2_000_000, 3: 120_000}
 
+_MOST_SAMPLES = 2500
+
 State = tuple[float, float]
 
 
@@ -110,7 +112,7 @@ def _tabulate_cell(
         _solve(f"Cell {cell.name}", todo, problem, path, comm, large)
         errors = on_root(comm, partial(judge, temperatures, gradings))
         finer = split(temperatures, errors[0], tolerance), split(gradings, errors[1], tolerance)
-        if len(finer[0]) * len(finer[1]) == len(states):
+        if not len(states) < len(finer[0]) * len(finer[1]) <= _MOST_SAMPLES:
             break
         temperatures, gradings = finer
     also = f" and {len(gradings)} gradings" if span else ""

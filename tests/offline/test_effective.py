@@ -76,6 +76,8 @@ def test_laminate_of_laminates(d):
         "meso": {"size": 0.1, "fill": "micro", "inclusions": [layer(d, d - 1, 0.1, 0.7, "c")]},
     }
     found = tables(d, {name: cell | {"mesh_size": 0.5} for name, cell in cells.items()})
+    # Functions that are zero but for rounding, such as E for a shear, must not draw refinement.
+    assert max(len(table.grid.temperature.nodes) for table in found.values()) <= 13
     for T in (300.0, 333.0, 471.0, 600.0):
         a, b, c = (isotropic(name, d, T) for name in "abc")
         micro = laminate(d, 0, [0.75, 0.25], [a, b])

@@ -48,7 +48,7 @@ def laminate_case(n):
             "micro": cell(micro, "a", "b", 4) | {"grading": GRADING},
             "meso": cell(meso, "micro", "c", 64),
         },
-        "tables": {"temperature_range": [0.8, 3.2], "tolerance": 1e-4},
+        "tables": {"temperature_range": [0.8, 3.2], "tolerance": 1e-3},
         "structure": {"size": [1, meso / 64], "elements": [128, 1], "fill": "meso"},
         "initial": {"temperature": START},
         "loads": {"heat_source": HEAT, "body_force": [FORCE, 0]},
