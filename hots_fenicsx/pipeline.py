@@ -74,7 +74,9 @@ def run_offline(
     if solved and on_root(comm, folder.macro.stored_steps):
         log.info("%s already holds a run with these tables", folder.root)
     else:
-        with stages.job_in(folder, loaded, comm, meshes, solved, False, overwrite) as job:
+        # A run that has only lost its tables gets them back, and keeps its steps.
+        resume = not on_root(comm, folder.tables.exists)
+        with stages.job_in(folder, loaded, comm, meshes, solved, resume, overwrite) as job:
             stages.offline_stage(job)
     return Run(directory)
 

@@ -36,28 +36,30 @@ def stages(summary):
     return ", ".join(f"{name} {s:.1f}" for name, s in summary["seconds"].items() if s)
 
 
-def example1():
-    """One core against FreeFem++ and against our own resolved solve."""
-    solve("compare", "example1", "warm", "--resolution", 4, settings=SHORT)
-    runs = sorted(
-        (solve("run", "example1", "example1") for _ in range(3)), key=lambda r: r[0].seconds
-    )
-    ours, summary = runs[1]
+def whole_example1():
+    solve("run", "example1", "example1", settings=SHORT[:1])
+    runs = [solve("run", "example1", "example1") for _ in range(3)]
+    ours, summary = sorted(runs, key=lambda run: run[0].seconds)[1]
     say("Example 1, whole process, median of 3", f"{ours.seconds:.1f} s ({stages(summary)})")
+    return ours.seconds
+
+
+def freefem():
+    ours = whole_example1()
     if shutil.which("FreeFem++-nw"):
         peer = measure("FreeFem++-nw", "-nw", "-ns", "-v", 0, ROOT / "scripts/peers/example1.edp")
         bound = 1000 * sum(map(float, peer.output.split("RESULT")[1].split()[:2]))
-        say(
-            "FreeFem++ resolved, 3 steps extrapolated",
-            f"{bound:.0f} s, {bound / ours.seconds:.0f} times",
-        )
-    resolved = solve("compare", "example1", "compare1", "--resolution", 8)[1]["seconds"][
-        "reference"
-    ]
-    say(
-        "Our resolved solve at resolution 8",
-        f"{resolved:.0f} s, {resolved / ours.seconds:.0f} times",
+        say("FreeFem++ resolved, 3 steps extrapolated", f"{bound:.0f} s, {bound / ours:.0f} times")
+
+
+def resolved():
+    solve("compare", "example1", "warm", "--resolution", 4, settings=SHORT)
+    ours, (_, summary) = (
+        whole_example1(),
+        solve("compare", "example1", "compare1", "--resolution", 8),
     )
+    theirs = summary["seconds"]["reference"]
+    say("Our resolved solve at resolution 8", f"{theirs:.0f} s, {theirs / ours:.0f} times")
 
 
 def one_temperature(dimension, path):
@@ -245,7 +247,17 @@ def voxels():
     say("64³ voxels, every family, 2 ranks", f"{whole.seconds:.0f} s, {size(whole.memory)}")
 
 
-BENCHMARKS = (example1, sfepy, reconstruction, ranks, scaling, example3, paper_mesh, voxels)
+BENCHMARKS = (
+    freefem,
+    resolved,
+    sfepy,
+    reconstruction,
+    ranks,
+    scaling,
+    example3,
+    paper_mesh,
+    voxels,
+)
 
 if __name__ == "__main__":
     Path.mkdir(WORK, parents=True, exist_ok=True)

@@ -16,6 +16,7 @@ import psutil
 ROOT = Path(__file__).resolve().parents[1]
 WORK = ROOT / "out" / "studies"
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # Or every start would compile the package.
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ def measure(*command) -> Measured:
                 sizes = [p.memory_info().rss for p in (process, *process.children(recursive=True))]
                 memory, largest = max(memory, sum(sizes)), max(largest, *sizes)
             with suppress(psutil.TimeoutExpired):
-                process.wait(0.2)
+                process.wait(0.5)
         seconds = time.perf_counter() - start
         log.seek(0)
         output = log.read()

@@ -109,10 +109,10 @@ def make_way(folder: RunFolder, case: Case, resume: bool, overwrite: bool) -> Su
     """
     advice = "choose another folder, or pass --overwrite"
     if not folder.summary.exists():
-        for path in _solution_files(folder.macro):
+        for path in _solution_files(folder.macro) + _solution_files(folder.reference):
             if path.exists() and not overwrite:
                 raise InputError(path, None, f"is in the way and is not from a hots run; {advice}")
-        _clear(folder, None, keep_solution=False)
+        _clear(folder, None)
         return {}
     try:
         summary = read_summary(folder)
@@ -120,11 +120,11 @@ def make_way(folder: RunFolder, case: Case, resume: bool, overwrite: bool) -> Su
     except InputError as error:
         if not overwrite:
             raise InputError(error.file, error.key, f"{error.cause}; {advice}") from None
-        _clear(folder, None, keep_solution=False)
+        _clear(folder, None)
         return {}
     stored, changed = folder.macro.stored_steps(), changed_keys(old.run_inputs, case.run_inputs)
     if resume and not changed:
-        _clear(folder, old, keep_solution=True)
+        _clear(folder, old, same=True, resumed=True)
         return summary
     if stored and not overwrite and (resume or summary["status"] != "failed"):
         assert case.output is not None
@@ -139,7 +139,7 @@ def make_way(folder: RunFolder, case: Case, resume: bool, overwrite: bool) -> Su
             raise InputError(
                 folder.root, "time.end, output", f"{cause}; pass --resume, or {advice}"
             )
-    _clear(folder, old, keep_solution=False)
+    _clear(folder, old, same=not changed)
     return {}
 
 
@@ -147,13 +147,18 @@ def _solution_files(solution: Solution) -> list[Path]:
     return [solution.checkpoint, solution.xdmf, solution.history, solution.mesh.parent]
 
 
-def _clear(folder: RunFolder, old: Case | None, keep_solution: bool) -> None:
-    """Remove a run's own files and no others, so that none that is stale stays beside new ones."""
-    doomed = [folder.peaks, folder.report, folder.errors] if old else []
-    if not keep_solution:
-        doomed += _solution_files(folder.macro) + _solution_files(folder.reference)
+def _clear(folder: RunFolder, old: Case | None, same: bool = False, resumed: bool = False) -> None:
+    """Remove a run's own files and no others, so that none that is stale stays beside new ones.
+
+    The resolved solution of the `same` inputs is still true, and dear, so it stays.
+    """
+    doomed = [folder.peaks, folder.report] if old else []
+    if not same:
+        doomed += _solution_files(folder.reference) + [folder.errors] * bool(old)
+    if not resumed:
         names = [probe.name for probe in old.probes] if old else []
         doomed += [folder.probes / (n + end) for n in names for end in (".csv", ".xdmf", ".h5")]
+        doomed += _solution_files(folder.macro)
     for path in doomed:
         if path.is_dir():
             shutil.rmtree(path)

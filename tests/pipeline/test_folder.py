@@ -56,6 +56,11 @@ def test_other_tables_are_set_aside_and_not_lost(tmp_path):
     assert [path.read_bytes() for path in tmp_path.glob("tables-*.h5")] == [first]
 
 
+def test_making_lost_tables_again_keeps_the_steps(folder):
+    (folder / "tables.h5").unlink()
+    assert hots.run_offline(small(), folder).times == [0, 0.1, 0.2]
+
+
 def test_online_takes_only_tables_for_the_same_inputs(original, tmp_path):
     with pytest.raises(InputError, match="tables.h5: there is no such"):
         hots.run_online(small(), tmp_path)
