@@ -7,7 +7,8 @@ from hots_fenicsx.case.model import Case, Fill, Shapes, fills_of
 from hots_fenicsx.errors import InputError, Stopped
 from hots_fenicsx.files import write_text
 from hots_fenicsx.geometry.build import check_boundaries
-from hots_fenicsx.geometry.tiling import Chain, grading_along, resolved_mesh, resolved_size
+from hots_fenicsx.geometry.nest import Chain, grading_along
+from hots_fenicsx.geometry.tiling import resolved_mesh, resolved_size
 from hots_fenicsx.media.medium import Region
 from hots_fenicsx.online.march import march
 from hots_fenicsx.parallel import on_root, stop_requested, together

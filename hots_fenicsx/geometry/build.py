@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hots_fenicsx.arrays import Bools
+from hots_fenicsx.arrays import Bools, Floats
 from hots_fenicsx.case.model import (
     VOID,
     Boundary,
@@ -17,6 +17,7 @@ from hots_fenicsx.case.model import (
     MeshFile,
     Shapes,
     Structure,
+    Vector,
 )
 from hots_fenicsx.case.text import suggestion
 from hots_fenicsx.errors import InputError
@@ -26,9 +27,13 @@ from hots_fenicsx.geometry.files import read_mesh_file
 from hots_fenicsx.geometry.grid import grid_mesh
 from hots_fenicsx.geometry.images import image_mesh
 from hots_fenicsx.geometry.periodic import require_matching_faces, snapped
-from hots_fenicsx.geometry.raw import convert
+from hots_fenicsx.geometry.raw import convert, refusal
 from hots_fenicsx.geometry.shapes import shapes_mesh
 from hots_fenicsx.mesh.mesh import Mesh
+from hots_fenicsx.progress import log
+
+#: By this share a file's proportions may differ from those of `size`, as by rounding.
+_STRETCH = 0.01
 
 
 @contextmanager
@@ -46,7 +51,7 @@ def _blamed(source: Path | None, key: str, geometry: object) -> Iterator[None]:
 def keep(mesh: Mesh, wanted: Bools) -> Mesh:
     """Some elements of a mesh, with the fills and the facets of groups that they have."""
     if not wanted.any():
-        raise InputError(None, None, "there is no solid: all of it is void")
+        raise refusal("there is no solid: all of it is void")
     part = mesh if wanted.all() else mesh.select(wanted)[0]
     present, regions = np.unique(part.regions, return_inverse=True)
     number = np.cumsum(wanted) - 1
@@ -67,22 +72,38 @@ def _from_file(source: MeshFile, d: int, order: int, unit_cell: bool) -> Mesh:
     return mesh
 
 
+def _edges(cell: Cell, extent: Floats) -> Vector:
+    """The edges of a cell whose mesh or image has this extent. Only pixels may be stretched."""
+    own = extent / extent[0]
+    if np.allclose(own, cell.edges, rtol=1e-5 if cell.one_edge else _STRETCH, atol=0):
+        return cell.edges
+    if cell.one_edge:
+        return tuple(own.tolist())
+    has, wanted = (" : ".join(f"{edge:.5g}" for edge in edges) for edges in (own, cell.edges))
+    cause = f"its edges are as {has}, and those of `size` as {wanted}"
+    if not isinstance(cell.geometry, ImageFile):
+        size = ", ".join(f"{edge:.7g}" for edge in own * cell.size[0])
+        raise refusal(f"{cause}; write size = [{size}], or the first edge alone")
+    ratios = np.sort(own) / np.sort(cell.edges)
+    if not cell.geometry.axes and np.allclose(ratios, ratios[0], rtol=_STRETCH):
+        raise refusal(f"{cause}, so its axes seem to be in another order; state that in `axes`")
+    log.warning("cells.%s.image: %s, so its pixels are taken as oblong", cell.name, cause)
+    return cell.edges
+
+
 def whole_cell_mesh(cell: Cell, dimension: int) -> Mesh:
     """A cell's mesh with its voids still in it, in units of its first edge."""
     geometry = cell.geometry
     if isinstance(geometry, Shapes):
-        return snapped(shapes_mesh(geometry, cell.edges, cell.degree))
+        return shapes_mesh(geometry, cell.edges, cell.degree)
     if isinstance(geometry, ImageFile):
-        mesh = image_mesh(geometry, dimension).with_order(cell.degree)
+        mesh = image_mesh(geometry, dimension, cell.degree)
     else:
         mesh = _from_file(geometry, dimension, cell.degree, unit_cell=True)
     low, extent = mesh.points.min(axis=0), np.ptp(mesh.points, axis=0)
-    edges = tuple((extent / extent[0]).tolist())
-    if not cell.one_edge or np.allclose(edges, 1, rtol=1e-5):
-        edges = cell.edges
-    return snapped(
-        replace(mesh, points=(mesh.points - low) / extent * edges, edges=edges, groups={})
-    )
+    edges = _edges(cell, extent)
+    mesh = replace(mesh, points=(mesh.points - low) / extent * edges, edges=edges, groups={})
+    return snapped(mesh) if isinstance(geometry, MeshFile) else mesh
 
 
 def cell_mesh(cell: Cell, dimension: int, source: Path | None) -> Mesh:
@@ -117,6 +138,6 @@ def structure_mesh(structure: Structure, dimension: int, source: Path | None) ->
 def check_boundaries(mesh: Mesh, boundaries: Sequence[Boundary], source: Path | None) -> None:
     """Refuse a boundary on a group that the structure lacks."""
     for boundary in boundaries:
-        for name in set(boundary.on) - set(mesh.groups):
+        for name in (name for name in boundary.on if name not in mesh.groups):
             cause = f"the structure has no boundary {name!r}; {suggestion(name, mesh.groups)}"
             raise InputError(source, f"{boundary.key}.on", cause)

@@ -1,7 +1,6 @@
 """The facets of a mesh. A facet is a row of (element, its local facet)."""
 
 import numpy as np
-from scipy import sparse
 
 from hots_fenicsx.arrays import Floats, Ints
 from hots_fenicsx.mesh.mesh import Mesh, unique_rows
@@ -49,16 +48,17 @@ def face_groups(mesh: Mesh, bounds: Floats | None = None) -> dict[str, Ints]:
     return groups
 
 
-def pieces(mesh: Mesh, seams: Ints | None = None) -> Ints:
-    """For each element the number of its piece. Elements are joined by facets, not by corners.
-
-    Args:
-        seams: Pairs of elements that are joined besides.
-    """
+def components(pairs: Ints, count: int) -> Ints:
+    """For each of `count` things the number of its family, given the pairs (n, 2) that are kin."""
+    from scipy import sparse
     from scipy.sparse.csgraph import connected_components
 
+    graph = sparse.coo_array((np.ones(len(pairs)), tuple(pairs.T)), (count, count))
+    return connected_components(graph, directed=False)[1].astype(np.int64)
+
+
+def pieces(mesh: Mesh) -> Ints:
+    """For each element the number of its piece. Elements are joined by facets, not by corners."""
     first, kind = unique_rows(np.sort(facet_vertices(mesh), axis=1))
     pairs = np.column_stack([np.arange(len(kind)), first[kind]]) // len(mesh.reference.facet_nodes)
-    pairs = pairs if seams is None else np.vstack([pairs, seams])
-    graph = sparse.coo_array((np.ones(len(pairs)), tuple(pairs.T)), (len(mesh.elements),) * 2)
-    return connected_components(graph, directed=False)[1]
+    return components(pairs, len(mesh.elements))

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from hots_fenicsx.arrays import Ints
 from hots_fenicsx.errors import HotsError, InputError
-from hots_fenicsx.geometry.raw import Block, RawMesh
+from hots_fenicsx.geometry.raw import Block, Group, RawMesh
 
 #: By gmsh's element type, meshio's name.
 _KINDS = {
@@ -45,7 +46,11 @@ def session() -> Iterator[Any]:
             raise
         raise InputError(None, None, f"gmsh failed: {error}") from None
     finally:
-        gmsh.finalize() if ours else gmsh.model.remove()
+        if ours:
+            gmsh.clear()  # A script's variables and macros would outlive the session.
+            gmsh.finalize()
+        else:
+            gmsh.model.remove()
 
 
 def raw_mesh(gmsh: Any) -> RawMesh:
@@ -62,7 +67,7 @@ def raw_mesh(gmsh: Any) -> RawMesh:
         for kind, nodes in zip(types, connectivities, strict=True):
             name, _, _, width, *_ = model.mesh.getElementProperties(kind)
             nodes = order[np.searchsorted(tags, nodes, sorter=order)].reshape(-1, width)
-            members = dict.fromkeys(groups, np.arange(len(nodes)))
+            members: dict[Group, Ints] = dict.fromkeys(groups, np.arange(len(nodes)))
             nodes = nodes[:, _TO_VTK.get(kind, slice(None))]
             blocks.append(Block(_KINDS.get(kind, name), dimension, nodes, members))
     return RawMesh(coordinates.reshape(-1, 3), blocks)

@@ -6,11 +6,14 @@ import numpy as np
 
 from hots_fenicsx.arrays import Bools, Floats, Ints
 from hots_fenicsx.errors import InputError
-from hots_fenicsx.geometry.facets import face_groups, facet_vertices
-from hots_fenicsx.mesh.mesh import Mesh, unique_rows
+from hots_fenicsx.geometry.facets import components, face_groups, facet_points
+from hots_fenicsx.mesh.locate import Locator
+from hots_fenicsx.mesh.mesh import Mesh
 
-#: Nodes this close, in units of the first edge, are one: text files round to about six digits.
-TOLERANCE = 2e-5
+#: Nodes of a finished cell that are this close, in units of its first edge, are at one place.
+TOLERANCE = 1e-7
+#: The same before it is snapped: text files round to about six digits.
+_NOISE = 2e-5
 
 
 def on_cell_boundary(mesh: Mesh) -> Bools:
@@ -20,12 +23,12 @@ def on_cell_boundary(mesh: Mesh) -> Bools:
     )
 
 
-def _nearest(mesh: Mesh, axis: int, high: bool) -> tuple[Ints, Ints, Floats]:
+def _nearest(mesh: Mesh, axis: int, high: bool, tolerance: float) -> tuple[Ints, Ints, Floats]:
     """The nodes on one face, for each the nearest on the opposite face, and the gap."""
     from scipy.spatial import cKDTree
 
     x, across = mesh.points[:, axis], np.delete(mesh.points, axis, axis=1)
-    faces = np.flatnonzero(x < TOLERANCE), np.flatnonzero(x > mesh.edges[axis] - TOLERANCE)
+    faces = np.flatnonzero(x < tolerance), np.flatnonzero(x > mesh.edges[axis] - tolerance)
     here, there = faces[::-1] if high else faces
     if not len(there):
         return here, here, np.full(len(here), np.inf)
@@ -33,23 +36,21 @@ def _nearest(mesh: Mesh, axis: int, high: bool) -> tuple[Ints, Ints, Floats]:
     return here, there[index], gaps
 
 
-def periodic_masters(mesh: Mesh) -> Ints:
+def periodic_masters(mesh: Mesh, tolerance: float = TOLERANCE) -> Ints:
     """For each node, the one node that stands for all its periodic images."""
-    from scipy import sparse
-    from scipy.sparse.csgraph import connected_components
-
-    found = [_nearest(mesh, axis, True) for axis in range(mesh.dimension)]
-    pairs = np.hstack([np.array([here, there])[:, gaps < TOLERANCE] for here, there, gaps in found])
-    graph = sparse.coo_array((np.ones(pairs.shape[1]), tuple(pairs)), (len(mesh.points),) * 2)
-    kind = connected_components(graph, directed=False)[1]
+    found = [_nearest(mesh, axis, True, tolerance) for axis in range(mesh.dimension)]
+    pairs = np.hstack([np.array([here, there])[:, gaps < tolerance] for here, there, gaps in found])
+    kind = components(pairs.T, len(mesh.points))
     return np.unique(kind, return_index=True)[1][kind]
 
 
 def snapped(mesh: Mesh) -> Mesh:
     """The cell with its face nodes exactly on the faces, and exactly opposite their images."""
-    edges, points = np.array(mesh.edges), mesh.points[periodic_masters(mesh)]
-    points = np.where(mesh.points > edges - TOLERANCE, edges, points)
-    return replace(mesh, points=np.where(mesh.points < TOLERANCE, 0.0, points))
+    sides = np.diff(mesh.points[mesh.elements[:, mesh.reference.topology[1]]], axis=2)
+    noise = np.clip(0.1 * np.linalg.norm(sides, axis=3).min(), TOLERANCE, _NOISE)
+    edges, points = np.array(mesh.edges), mesh.points[periodic_masters(mesh, noise)]
+    points = np.where(mesh.points > edges - noise, edges, points)
+    return replace(mesh, points=np.where(mesh.points < noise, 0.0, points))
 
 
 def require_matching_faces(mesh: Mesh) -> None:
@@ -57,30 +58,33 @@ def require_matching_faces(mesh: Mesh) -> None:
 
     A node with only a pore opposite it is free, and needs no partner.
     """
-    from hots_fenicsx.mesh.locate import Locator
-
     for axis in range(mesh.dimension):
         gaps: list[float] = []
         for high in (False, True):
-            nodes, _, gap = _nearest(mesh, axis, high)
+            nodes, _, gap = _nearest(mesh, axis, high, TOLERANCE)
             images = mesh.points[nodes[gap >= TOLERANCE]]
             images[:, axis] = 0 if high else mesh.edges[axis]
             if len(images):
                 gaps += gap[gap >= TOLERANCE][Locator(mesh).locate(images, 1e-3)[0] >= 0].tolist()
         if gaps:
             cause = (
-                f"the faces normal to {'xyz'[axis]} do not match: {len(gaps)} nodes have no partner, "
-                f"and the worst gap is {max(gaps):.3g} of the first edge. Mesh the cell "
+                f"the faces normal to {'xyz'[axis]} do not match: {len(gaps)} nodes have no "
+                f"partner, and the worst gap is {max(gaps):.3g} of the first edge. Mesh the cell "
                 'periodically, or set boundary = "dirichlet"'
             )
             raise InputError(None, None, cause)
 
 
 def periodic_seams(mesh: Mesh) -> Ints:
-    """The pairs of elements that meet across the cell's faces."""
+    """Rows of an element on a high face, the one that it meets on the low face, and the axis."""
     groups = face_groups(mesh, np.array([np.zeros(mesh.dimension), mesh.edges]))
-    facets = np.vstack([*groups.values(), np.empty((0, 2), dtype=np.int64)])
-    if not len(facets):
-        return facets
-    first, kind = unique_rows(np.sort(periodic_masters(mesh)[facet_vertices(mesh, facets)], axis=1))
-    return np.column_stack([facets[:, 0], facets[first[kind], 0]])
+    locator, seams = Locator(mesh), []
+    for axis, name in enumerate("xyz"[: mesh.dimension]):
+        facets = groups.get(f"{name}max", np.empty((0, 2), dtype=np.int64))
+        images = facet_points(mesh, facets)
+        images[:, axis] = 0
+        found = np.column_stack(
+            [facets[:, 0], locator.locate(images)[0], np.full(len(facets), axis)]
+        )
+        seams.append(found[found[:, 1] >= 0])
+    return np.vstack(seams)

@@ -23,6 +23,7 @@ _SHAPES = {
     **dict.fromkeys(("tetra", "tetra10"), "tetrahedron"),
     **dict.fromkeys(("hexahedron", "hexahedron20", "hexahedron27"), "hexahedron"),
 }
+_NO_GROUPS = "it has no groups at all; gmsh leaves them out of version 2.2 if SaveAll is set"
 #: The two six-node triangles of a nine-node quadrilateral.
 _HALVES = [[0, 1, 3, 6, 8, 4], [0, 3, 2, 7, 5, 8]]
 
@@ -46,16 +47,17 @@ class RawMesh:
     node_sets: Mapping[Group, Ints] = field(default_factory=dict)
 
 
-def _refuse(cause: str) -> InputError:
+def refusal(cause: str) -> InputError:
+    """Bad geometry. `geometry.build` adds the file and the key."""
     return InputError(None, None, cause)
 
 
 def _flat_points(raw: RawMesh, blocks: Sequence[Block], d: int) -> Floats:
     used = raw.points[np.unique(np.concatenate([block.nodes.ravel() for block in blocks]))]
     if not np.isfinite(used).all():
-        raise _refuse("has coordinates that are not finite")
+        raise refusal("has coordinates that are not finite")
     if used.shape[1] < d or np.ptp(used[:, d:], axis=0).sum() > 1e-9 * np.ptp(used, axis=0).max():
-        raise _refuse("does not lie in a plane z = constant, as the mesh of a 2D case must")
+        raise refusal("does not lie in a plane z = constant, as the mesh of a 2D case must")
     return np.array(raw.points[:, :d], dtype=float)
 
 
@@ -87,11 +89,11 @@ def _regions(
         matches = [g for g in known if g[0] == key] or [g for g in known if key in g]
         if not matches:
             names = dict.fromkeys(name for group in known for name in group)
-            hint = suggestion(key, names) if names else "it has no groups of elements at all"
-            raise _refuse(f"has no group {key!r}, which `regions` names; {hint}")
+            hint = suggestion(key, names) if names else _NO_GROUPS
+            raise refusal(f"has no group {key!r}, which `regions` names; {hint}")
         for group in matches:
             if regions[chosen.setdefault(group, key)] != regions[key]:
-                raise _refuse(
+                raise refusal(
                     f"its group {group[0]!r} is in `regions` twice, by name and by number"
                 )
     keys, found = list(regions), []
@@ -101,16 +103,16 @@ def _regions(
             rows, tag = block.groups[group], keys.index(chosen[group])
             if (twice := (tags[rows] >= 0) & (tags[rows] != tag)).any():
                 other = keys[tags[rows][twice][0]]
-                raise _refuse(
+                raise refusal(
                     f"{twice.sum()} elements are tagged twice, in {other!r} and {chosen[group]!r}"
                 )
             tags[rows] = tag
         for group, rows in block.groups.items():
             if (tags[rows] < 0).any():
-                raise _refuse(f"its group {group[0]!r} has no entry in `regions`")
+                raise refusal(f"its group {group[0]!r} has no entry in `regions`")
         found.append(tags)
     if untagged := sum((tags < 0).sum() for tags in found):
-        raise _refuse(f"{untagged} elements are untagged: they are in no group")
+        raise refusal(f"{untagged} elements are untagged: they are in no group")
     return [np.array([fills.index(fill) for fill in regions.values()])[tags] for tags in found]
 
 
@@ -161,17 +163,17 @@ def convert(raw: RawMesh, regions: Mapping[str, Fill], d: int, order: int) -> Me
     top = max((block.dimension for block in raw.blocks if len(block.nodes)), default=0)
     if top != d:
         hint = "; gmsh saves only elements that are in a physical group" * (top < d)
-        raise _refuse(f"its elements have at most {top} dimensions, and the case has {d}{hint}")
+        raise refusal(f"its elements have at most {top} dimensions, and the case has {d}{hint}")
     blocks = [block for block in raw.blocks if block.dimension == d and len(block.nodes)]
     kinds = {block.kind for block in blocks}
     shapes = {_SHAPES.get(kind) for kind in kinds}
     if None in shapes or (d == 3 and len(shapes) > 1):
         wanted = "triangles or quadrilaterals" if d == 2 else "only tetrahedra or only hexahedra"
-        raise _refuse(
+        raise refusal(
             f"has elements of the kinds {', '.join(sorted(kinds))}; use {wanted}, of order 1 or 2"
         )
     if any(b.nodes.min() < 0 or b.nodes.max() >= len(raw.points) for b in blocks):
-        raise _refuse("has elements with nodes that it does not define")
+        raise refusal("has elements with nodes that it does not define")
     points, blocks = _flat_points(raw, blocks, d), _without_copies(blocks)
     fills, parts = tuple(dict.fromkeys(regions.values())), []
     for block, tags in zip(blocks, _regions(blocks, regions, fills), strict=True):

@@ -7,26 +7,37 @@ from typing import Any
 import numpy as np
 
 from hots_fenicsx.arrays import Floats
+from hots_fenicsx.case.limits import CELL_NODES, check_limit
 from hots_fenicsx.case.model import Inclusion, Shapes, Vector, fills_of
 from hots_fenicsx.geometry.gmsh_model import raw_mesh, session
 from hots_fenicsx.geometry.grid import grid_mesh
-from hots_fenicsx.geometry.periodic import periodic_masters
-from hots_fenicsx.geometry.raw import convert
-from hots_fenicsx.geometry.soundness import tangled
+from hots_fenicsx.geometry.periodic import periodic_masters, snapped
+from hots_fenicsx.geometry.raw import convert, refusal
+from hots_fenicsx.geometry.soundness import require_untangled, tangled
 from hots_fenicsx.mesh.mesh import Mesh
 from hots_fenicsx.mesh.reference import reference
 
 #: The fewest elements around a circle, however small it is.
 _AROUND = 12
+#: Planes this close are one, as are 0.333333 and 1/3.
 _CLOSE = 1e-6
+#: The most cells along one axis after which an endless cylinder must come back to itself.
+_LONGEST_PERIOD = 4
+
+#: A shape's centre, axes and radii.
+_Placed = tuple[Floats, Floats, Floats]
 
 
 def shapes_mesh(shapes: Shapes, edges: Vector, order: int) -> Mesh:
     """The mesh of a cell from the origin to `edges`, with its voids still in it."""
+    for number, shape in enumerate(shapes.inclusions):
+        if min(shape.radii) < _CLOSE:
+            raise refusal(f"inclusions[{number}] is thinner than {2 * _CLOSE:g} of the first edge")
     if all(shape.shape == "box" and shape.axes is None for shape in shapes.inclusions):
-        return replace(_on_grid(shapes, np.array(edges)).with_order(order), edges=edges)
+        return replace(_on_grid(shapes, np.array(edges), order), edges=edges)
     with session() as gmsh:
         regions = _model(gmsh, shapes, np.array(edges))
+        _rule_faces(gmsh, np.array(edges), shapes.mesh_size)
         _pair_faces(gmsh, np.array(edges))
         gmsh.option.setNumber("Mesh.MeshSizeMax", shapes.mesh_size * (1 + 1e-9))
         gmsh.option.setNumber("Mesh.MeshSizeFromPoints", 0)
@@ -34,26 +45,34 @@ def shapes_mesh(shapes: Shapes, edges: Vector, order: int) -> Mesh:
         gmsh.model.mesh.generate(len(edges))
         gmsh.model.mesh.setOrder(order)
         mesh = convert(raw_mesh(gmsh), regions, len(edges), order)
-    return _untangled(replace(mesh, edges=edges))
+    mesh = _untangled(snapped(replace(mesh, edges=edges)))
+    require_untangled(mesh)
+    return mesh
 
 
-def _on_grid(shapes: Shapes, edges: Floats) -> Mesh:
+def _intervals(length: float, mesh_size: float) -> int:
+    return max(int(np.ceil(length / mesh_size - 1e-3)), 1)
+
+
+def _lines(shapes: Shapes, axis: int, edge: float) -> Floats:
+    """Along one axis, the faces of the boxes and even steps between them."""
+    boxes = [box for box in shapes.inclusions if 2 * box.radii[axis] < edge]
+    cuts = [(box.center[axis] + side * box.radii[axis]) % edge for box in boxes for side in (-1, 1)]
+    breaks = [0.0]
+    for cut in sorted(cuts):
+        breaks += [cut] if breaks[-1] + _CLOSE < cut < edge - _CLOSE else []
+    parts = [
+        np.linspace(a, b, _intervals(b - a, shapes.mesh_size), endpoint=False)
+        for a, b in pairwise([*breaks, edge])
+    ]
+    return np.append(np.concatenate(parts), edge)
+
+
+def _on_grid(shapes: Shapes, edges: Floats, order: int) -> Mesh:
     """Boxes on a grid with a line along each of their faces."""
-    lines = []
-    for axis, edge in enumerate(edges):
-        cuts = [
-            (box.center[axis] + side * box.radii[axis]) % edge
-            for box in shapes.inclusions
-            for side in (-1, 1)
-        ]
-        breaks = [0.0]
-        for cut in sorted(cuts):
-            breaks += [cut] if breaks[-1] + 1e-9 < cut < edge - 1e-9 else []
-        parts = [
-            np.linspace(a, b, int(np.ceil((b - a) / shapes.mesh_size - 1e-3)) or 1, endpoint=False)
-            for a, b in pairwise([*breaks, edge])
-        ]
-        lines.append(np.append(np.concatenate(parts), edge))
+    lines = [_lines(shapes, axis, edge) for axis, edge in enumerate(edges)]
+    nodes = np.prod([order * (len(x) - 1.0) + 1 for x in lines])
+    check_limit(None, nodes, CELL_NODES, "nodes", "let the boxes share planes, or use an image")
     centres = np.stack(np.meshgrid(*((x[:-1] + x[1:]) / 2 for x in lines), indexing="ij"), axis=-1)
     fills, labels = fills_of(shapes), np.zeros(centres.shape[:-1], dtype=int)
     for box in shapes.inclusions:
@@ -61,28 +80,58 @@ def _on_grid(shapes: Shapes, edges: Floats) -> Mesh:
         labels[(np.abs(offsets) <= np.array(box.radii) + 1e-12).all(axis=-1)] = fills.index(
             box.fill
         )
-    return grid_mesh(lines, labels, fills, shapes.simplex)
+    return grid_mesh(lines, labels, fills, shapes.simplex).with_order(order)
 
 
-def _copies(shape: Inclusion, edges: Floats) -> list[tuple[Floats, Floats, Floats]]:
-    """The centre, axes and radii of each periodic image of a shape that may touch the cell."""
+def _period(direction: Floats, edges: Floats) -> Floats:
+    """The shortest step by whole cells along an endless cylinder."""
+    slope = direction / edges / np.abs(direction / edges).max()
+    for count in range(1, _LONGEST_PERIOD + 1):
+        if np.allclose(count * slope, np.round(count * slope), rtol=0, atol=1e-4):
+            return np.round(count * slope) * edges
+    raise refusal(
+        f"a cylinder along ({', '.join(f'{x:.4g}' for x in direction)}) does not come back to "
+        f"itself within {_LONGEST_PERIOD} cells; give it a `length`, or another `axis`"
+    )
+
+
+def _endless_copies(shape: Inclusion, axes: Floats, edges: Floats) -> list[_Placed]:
+    """One copy of an endless cylinder for each of its images, long enough to cross the cell."""
+    period, radius = _period(axes[:, 2], edges), shape.radii[0]
+    along = period / np.linalg.norm(period)
+    first = axes[:, 0] - (axes[:, 0] @ along) * along
+    axes = np.column_stack([first, np.cross(along, first), along])
+    axes /= np.linalg.norm(axes, axis=0)
+    reach = np.abs(axes).T @ edges / 2
+    count = _LONGEST_PERIOD + int((np.linalg.norm(edges) + radius) / edges.min())
+    shifts = np.array(list(product(range(-count, count + 1), repeat=3)))
+    across = (shape.center % edges - edges / 2 + shifts * edges) @ axes[:, :2]
+    across = across[(np.abs(across) < reach[:2] + radius + _CLOSE).all(axis=1)]
+    across = across[np.unique(np.round(across, 7), axis=0, return_index=True)[1]]
+    # Along one of the cell's axes it ends in the faces; otherwise it must stick out.
+    half = reach[2] * (1 if np.count_nonzero(period) == 1 else 1.1)
+    radii = np.array([radius, radius, half])
+    return [(edges / 2 + axes[:, :2] @ offset, axes, radii) for offset in across]
+
+
+def _copies(shape: Inclusion, edges: Floats) -> list[_Placed]:
+    """Each periodic image of a shape that may touch the cell."""
     d = len(edges)
     axes = np.eye(d) if shape.axes is None else np.array(shape.axes)[:d, :d]
-    centre, radii, endless = (
-        np.array(shape.center, dtype=float),
-        np.array(shape.radii),
-        np.zeros(d, bool),
-    )
+    centre, radii = np.array(shape.center, dtype=float), np.array(shape.radii)
     if not np.isfinite(radii[-1]):
-        endless = np.abs(axes[:, -1]) > 1 - 1e-12
-        radii[-1] = edges[endless][0] if endless.any() else np.linalg.norm(edges)
-        centre[endless] = edges[endless] / 2
+        return _endless_copies(shape, axes, edges)
+    # A box that spans the cell along an axis is its own image there.
+    spanning = (2 * radii >= edges) & (shape.shape == "box" and shape.axes is None)
+    centre, radii = np.where(spanning, edges / 2, centre), np.where(spanning, edges / 2, radii)
     spans = np.abs(axes) * radii
     reach = spans.sum(axis=1) if shape.shape == "box" else np.linalg.norm(spans, axis=1)
     if shape.shape == "cylinder":
         reach = np.linalg.norm(spans[:, :2], axis=1) + spans[:, 2]
-    first = np.where(endless, 0, np.ceil((-centre - reach - _CLOSE) / edges)).astype(int)
-    last = np.where(endless, 0, np.floor((edges - centre + reach + _CLOSE) / edges)).astype(int)
+    first = np.where(spanning, 0, np.ceil((-centre - reach - _CLOSE) / edges)).astype(int)
+    last = np.where(spanning, 0, np.floor((edges - centre + reach + _CLOSE) / edges)).astype(int)
+    if (last + 1 - first).prod() > 4**d:
+        raise refusal("a shape is several cells wide; shapes are in units of the first edge")
     return [
         (centre + edges * shift, axes, radii) for shift in product(*map(range, first, last + 1))
     ]
@@ -137,6 +186,25 @@ def _model(gmsh: Any, shapes: Shapes, edges: Floats) -> dict[str, Any]:
     return regions
 
 
+def _rule_faces(gmsh: Any, edges: Floats, mesh_size: float) -> None:
+    """Give each whole face of a 3D cell the same regular mesh, whatever the cell holds."""
+    model = gmsh.model
+    for face in model.getEntities(2) if len(edges) == 3 else ():
+        curves = model.getBoundary([face], oriented=False)
+        ends = {end for c in curves for _, end in model.getBoundary([c], oriented=False)}
+        places = {end: model.getValue(0, end, []) / edges for end in ends}
+        x = np.array(list(places.values()))
+        whole = len(curves) == len(ends) == 4 and (np.abs(np.abs(x - 0.5) - 0.5) < _CLOSE).all()
+        whole = whole and np.ptp(x, axis=0).min() < _CLOSE and model.getType(*face) == "Plane"
+        if not whole or model.mesh.getEmbedded(*face):  # where a round shape touches it
+            continue
+        for curve in curves:
+            count = _intervals(model.occ.getMass(*curve), mesh_size)
+            model.mesh.setTransfiniteCurve(curve[1], count + 1)
+        a, b, d, c = sorted(ends, key=lambda end: tuple(np.round(places[end])))
+        model.mesh.setTransfiniteSurface(face[1], "AlternateLeft", [a, b, c, d])
+
+
 def _pair_faces(gmsh: Any, edges: Floats) -> None:
     """Make each piece of a high face a copy of the piece opposite it."""
     occ, d = gmsh.model.occ, len(edges)
@@ -155,7 +223,7 @@ def _pair_faces(gmsh: Any, edges: Floats) -> None:
 
 
 def _untangled(mesh: Mesh) -> Mesh:
-    """The mesh with straight edges on those elements that their curved ones turn inside out."""
+    """The mesh with flatter edges on those elements that their curved ones turn inside out."""
     if mesh.order == 1:
         return mesh
     blend, straight = (
@@ -164,9 +232,10 @@ def _untangled(mesh: Mesh) -> Mesh:
     )
     straight[mesh.elements] = blend @ mesh.points[mesh.elements[:, : mesh.reference.vertices]]
     masters = periodic_masters(mesh)
-    for _ in range(20):
+    for attempt in range(30):
         moved = np.isin(masters, masters[mesh.elements[tangled(mesh)]])
         if not moved.any():
             break
-        mesh = replace(mesh, points=np.where(moved[:, None], straight, mesh.points))
+        flatter = straight + 0.7 * (attempt < 10) * (mesh.points - straight)
+        mesh = replace(mesh, points=np.where(moved[:, None], flatter, mesh.points))
     return mesh

@@ -1,21 +1,25 @@
 """The fully resolved mesh of a structure: copies of the smallest cell's own mesh, side by side."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hots_fenicsx.arrays import Floats, Ints
-from hots_fenicsx.case.model import VOID, Case, Fill
+from hots_fenicsx.arrays import Bools, Floats, Ints
+from hots_fenicsx.case.model import Case, Fill
 from hots_fenicsx.geometry.build import keep, whole_cell_mesh
-from hots_fenicsx.geometry.facets import face_groups, facet_points, outer_facets
+from hots_fenicsx.geometry.facets import (
+    as_facets,
+    components,
+    face_groups,
+    facet_points,
+    outer_facets,
+    pieces,
+)
 from hots_fenicsx.geometry.grid import grid_mesh
+from hots_fenicsx.geometry.nest import Chain, Nest, axes_of, chains_of, inside
 from hots_fenicsx.geometry.periodic import TOLERANCE, on_cell_boundary
-from hots_fenicsx.mesh.locate import Locator
 from hots_fenicsx.mesh.mesh import Mesh
-
-#: The fills from the structure down to a material.
-Chain = tuple[Fill, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,72 +31,11 @@ class Resolved:
     warnings: tuple[str, ...]
 
 
-def _axes(chain: Chain) -> Floats:
-    axes = np.eye(3)
-    for fill in chain:
-        axes = axes if fill.rotation is None else axes @ np.array(fill.rotation)
-    return axes
-
-
-def _inside(case: Case, cells: Mapping[str, Mesh], chain: Chain, points: Floats) -> Floats:
-    """The structure's points in the coordinates of the last of a chain of cells."""
-    unit, d = 1.0, case.dimension
-    for fill in chain:
-        zeta = case.cells[fill.name].size[0]
-        points, unit = (
-            points @ _axes((fill,))[:d, :d] * (unit / zeta) % cells[fill.name].edges,
-            zeta,
-        )
-    return points
-
-
-def grading_along(
-    case: Case, cells: Mapping[str, Mesh], chain: Chain
-) -> Callable[[Floats], Floats] | None:
-    """The γ that the material at the end of a chain reads, at points of the structure."""
-    grading = case.cells[chain[-2].name].grading if len(chain) > 1 else None
-    return grading and (lambda points: grading(_inside(case, cells, chain[:-2], points)))
-
-
-class _Nest:
-    """What fills the structure at a point."""
-
-    def __init__(self, case: Case, cells: Mapping[str, Mesh], structure: Mesh) -> None:
-        self.case, self.cells, self.structure = case, cells, structure
-        self.locator = Locator(structure)
-        self._locators = {name: Locator(mesh) for name, mesh in cells.items()}
-        self.chains = list(_chains(structure, cells))
-
-    def find(self, points: Floats) -> Ints:
-        """For each point the index of its chain, or -1 outside."""
-        found = np.full(len(points), -1)
-
-        def descend(above: Chain, locator: Locator, rows: Ints) -> None:
-            elements = locator.locate(_inside(self.case, self.cells, above, points[rows]))[0]
-            if above:
-                found[rows[elements < 0]] = self.chains.index((*above, Fill(VOID)))
-            for region, fill in enumerate(locator.mesh.fills):
-                here = rows[(elements >= 0) & (locator.mesh.regions[elements] == region)]
-                if fill.name in self.cells:
-                    descend((*above, fill), self._locators[fill.name], here)
-                else:
-                    found[here] = self.chains.index((*above, fill))
-
-        descend((), self.locator, np.arange(len(points)))
-        return found
-
-
-def _chains(mesh: Mesh, cells: Mapping[str, Mesh]) -> Iterator[Chain]:
-    for fill in mesh.fills:
-        below = [*_chains(cells[fill.name], cells), (Fill(VOID),)] if fill.name in cells else [()]
-        yield from ((fill, *chain) for chain in below)
-
-
 def _lattice(
     case: Case, cells: Mapping[str, Mesh], structure: Mesh
 ) -> tuple[Chain, Floats, Ints, Ints]:
-    """The chain to the smallest cell, its size along our axes, and the first and number of tiles."""
-    chains = [chain[:-1] for chain in _chains(structure, cells) if len(chain) > 1]
+    """The chain to the smallest cell, its size along our axes, the first tile and their count."""
+    chains = [chain[:-1] for chain in chains_of(structure, cells) if len(chain) > 1]
     chain = min(chains, key=lambda chain: case.cells[chain[-1].name].size[0])
     name, turn = chain[-1].name, _quarter_turn(chain, case.dimension)
     size = case.cells[name].size[0] * np.array(cells[name].edges)
@@ -104,7 +47,7 @@ def _lattice(
 
 def _quarter_turn(chain: Chain, d: int) -> Floats | None:
     """A cell's axes, if they lie along the structure's."""
-    axes = _axes(chain)[:d, :d]
+    axes = axes_of(chain)[:d, :d]
     return np.round(axes) if np.allclose(axes, np.round(axes), atol=1e-9) else None
 
 
@@ -116,121 +59,195 @@ def resolved_size(case: Case, cells: Mapping[str, Mesh], structure: Mesh) -> tup
     return round(tiles * own), round(tiles * len(tile.elements)), tile.order
 
 
-def _joined(tiles: list[tuple[Mesh, Floats, Floats]], size: Floats) -> Mesh | None:
-    """Copies of tiles as one mesh, or None if they do not fit together.
+@dataclass(frozen=True, eq=False)
+class _Copies:
+    """A tile, its nodes about its centre along the structure's axes, and its copies' centres."""
 
-    Args:
-        tiles: Each tile, its nodes about its centre in the structure's axes, and its centres.
-    """
-    from scipy import sparse
-    from scipy.sparse.csgraph import connected_components
+    tile: Mesh
+    offsets: Floats
+    centres: Floats
+
+
+def _pore_facets(tile: Mesh) -> int:
+    """How many facets bound the holes in a mesh, such as pores that its file leaves unmeshed."""
+    return len(outer_facets(tile)) - sum(map(len, face_groups(tile).values()))
+
+
+def _joined(tiles: list[_Copies], size: Floats) -> Mesh | None:
+    """Copies of tiles as one mesh, or None if they do not fit together."""
     from scipy.spatial import cKDTree
 
-    if len({(tile.shape, tile.order) for tile, _, _ in tiles}) > 1:
+    tiles = [copies for copies in tiles if len(copies.centres)]
+    if len({(copies.tile.shape, copies.tile.order) for copies in tiles}) > 1:
         return None
-    points, elements, rims, start = [], [], [], 0
-    for tile, offsets, centres in tiles:
-        starts = start + len(offsets) * np.arange(len(centres))
-        points.append((centres[:, None] + offsets).reshape(-1, len(size)))
+    points, elements, rims, start, holes = [], [], [], 0, 0
+    for copies in tiles:
+        tile, starts = copies.tile, start + len(copies.offsets) * np.arange(len(copies.centres))
+        points.append((copies.centres[:, None] + copies.offsets).reshape(-1, len(size)))
         elements.append((starts[:, None, None] + tile.elements).reshape(-1, tile.elements.shape[1]))
         rims.append((starts[:, None] + np.flatnonzero(on_cell_boundary(tile))).ravel())
-        start += len(points[-1])
+        start, holes = start + len(points[-1]), holes + len(starts) * _pore_facets(tile)
     x, rim = np.vstack(points), np.concatenate(rims)
-    pairs = rim[cKDTree(x[rim]).query_pairs(TOLERANCE * size.min(), output_type="ndarray")]
-    graph = sparse.coo_array((np.ones(len(pairs)), tuple(pairs.T)), (len(x),) * 2)
-    number = connected_components(graph, directed=False)[1].astype(np.int64)
+    pairs = cKDTree(x[rim]).query_pairs(9 * TOLERANCE * size.min(), output_type="ndarray")
+    number = components(rim[pairs], len(x))
     nodes, connected = x[np.unique(number, return_index=True)[1]], number[np.vstack(elements)]
-    mesh = Mesh(
-        tiles[0][0].shape,
-        tiles[0][0].order,
-        nodes,
-        connected,
-        np.zeros(len(connected), np.int32),
-        (),
-    )
-    closed = len(outer_facets(mesh)) == sum(map(len, face_groups(mesh).values()))
-    return mesh if closed else None
+    mesh = Mesh(tile.shape, tile.order, nodes, connected, np.zeros(len(connected), np.int32), ())
+    return mesh if _pore_facets(mesh) == holes else None
 
 
-def _tiled(nest: _Nest) -> Mesh:
+def _plugged(copies: _Copies) -> _Copies:
+    """In place of a tile with holes, a grid through the vertices on its edges."""
+    tile, d = copies.tile, copies.tile.dimension
+    vertices = copies.offsets[np.unique(tile.elements[:, : tile.reference.vertices])]
+    low, high, lines = vertices.min(axis=0), vertices.max(axis=0), []
+    lowest = vertices < low + TOLERANCE * (high - low)
+    for axis in range(d):
+        along = vertices[np.delete(lowest, axis, axis=1).all(axis=1), axis]
+        lines.append(np.unique([low[axis], *along, high[axis]]))
+    grid = grid_mesh(lines, 0, (), tile.reference.simplex).with_order(tile.order)
+    unit = replace(grid, points=(grid.points - low) / (high - low), edges=(1.0,) * d)
+    return _Copies(unit, grid.points, copies.centres)
+
+
+def _tiled(nest: Nest) -> Mesh | None:
     """A mesh over the structure's box: of each cell's own tile where they fit, else of one."""
     case, d = nest.case, nest.case.dimension
     smallest, size, first, counts = _lattice(case, nest.cells, nest.structure)
     centres = (np.indices(tuple(counts)).reshape(d, -1).T + first + 0.5) * size
-    names = {chain[-2].name for chain in nest.chains if len(chain) > 1}
     leaves = [
-        name for name in names if not any(f.name in case.cells for f in nest.cells[name].fills)
+        name
+        for name in dict.fromkeys(chain[-2].name for chain in nest.chains if len(chain) > 1)
+        if not any(fill.name in case.cells for fill in nest.cells[name].fills)
     ]
     wholes = {name: whole_cell_mesh(case.cells[name], d) for name in {*leaves, smallest[-1].name}}
 
-    def placed(chain: Chain, rows: Ints | slice) -> tuple[Mesh, Floats, Floats]:
+    def placed(chain: Chain, rows: Bools | slice) -> _Copies:
         tile, turn = wholes[chain[-1].name], _quarter_turn(chain, d)
         offsets = (tile.points - np.array(tile.edges) / 2) * case.cells[chain[-1].name].size[0]
-        return tile, offsets if turn is None else offsets @ turn.T, centres[rows]
+        return _Copies(tile, offsets if turn is None else offsets @ turn.T, centres[rows])
 
     found, own, rest = nest.find(centres), [], np.ones(len(centres), dtype=bool)
+    holed = {name for name, tile in wholes.items() if _pore_facets(tile)}
     for chain in dict.fromkeys(c[:-1] for c in nest.chains if len(c) > 1 and c[-2].name in wholes):
         rows = np.isin(found, [i for i, c in enumerate(nest.chains) if c[:-1] == chain])
-        if np.allclose(np.ptp(placed(chain, rows)[1], axis=0), size, rtol=1e-7, atol=0):
+        fits = np.allclose(np.ptp(placed(chain, rows).offsets, axis=0), size, rtol=1e-7, atol=0)
+        if fits and (chain[-1].name not in holed or _in_step(nest, chain, centres[rows])):
             own.append(placed(chain, rows))
             rest &= ~rows
-    mesh = _joined([*own, placed(smallest, rest)], size) or _joined(
-        [placed(smallest, slice(None))], size
-    )
-    if mesh is None:
-        tile = wholes[smallest[-1].name]
-        each = max(round(len(tile.points) ** (1 / d) / tile.order), 2)
-        lines = [
-            (a + np.arange(n * each + 1) / each) * h
-            for a, n, h in zip(first, counts, size, strict=True)
-        ]
-        mesh = grid_mesh(lines, 0, (), tile.reference.simplex).with_order(tile.order)
-    return mesh
+    if smallest[-1].name in holed:
+        return _joined([*own, _plugged(placed(smallest, rest))], size)
+    mesh = _joined([*own, placed(smallest, rest)], size)
+    return mesh or _joined([placed(smallest, slice(None))], size)
 
 
-def _groups(mesh: Mesh, nest: _Nest) -> dict[str, Ints]:
-    """Each facet on the structure's surface joins the groups of the nearest facet there."""
+def _in_step(nest: Nest, chain: Chain, centres: Floats) -> bool:
+    """Whether tiles with these centres lie exactly on the cells at the end of a chain."""
+    middle = np.array(nest.cells[chain[-1].name].edges) / 2
+    square = _quarter_turn(chain, nest.case.dimension) is not None
+    return square and np.allclose(inside(nest.case, nest.cells, chain, centres), middle, atol=1e-6)
+
+
+def _fine_grid(nest: Nest) -> Mesh:
+    """A grid over the structure's box, with about as many nodes as tiles would have."""
+    smallest, size, first, counts = _lattice(nest.case, nest.cells, nest.structure)
+    tile = nest.cells[smallest[-1].name]
+    spacing = (size.prod() / len(tile.points)) ** (1 / len(size)) * tile.order
+    steps = np.maximum(np.round(size / spacing), 2).astype(int)
+    lines = [
+        (start + np.arange(count * each + 1) / each) * edge
+        for start, count, each, edge in zip(first, counts, steps, size, strict=True)
+    ]
+    return grid_mesh(lines, 0, (), tile.reference.simplex).with_order(tile.order)
+
+
+def _keys(facets: Ints) -> Ints:
+    """One number for each facet."""
+    return facets @ [8, 1]
+
+
+def _surface(mesh: Mesh, nest: Nest) -> tuple[Ints, Ints]:
+    """The facets on the structure's surface, and for each the structure's own facet there."""
     from scipy.spatial import cKDTree
 
     facets, theirs = outer_facets(mesh), outer_facets(nest.structure)
-    beyond, own = (nest.find(facet_points(mesh, facets, share)) for share in (1.0, -1.0))
-    facets = facets[(beyond < 0) & (own >= 0)]
+    facets = facets[~nest.pore[nest.find(facet_points(mesh, facets, 0.05))]]
+    apart = 2 * np.ptp(nest.structure.points, axis=0).sum()
 
     def marks(mesh: Mesh, facets: Ints) -> Floats:
         """Facets' middles, with a coordinate that keeps those on different faces far apart."""
-        keys, face = facets @ [8, 1], np.zeros(len(facets))
+        face = np.zeros(len(facets))
         for name, rows in face_groups(mesh).items():
-            face[np.isin(keys, rows @ [8, 1])] = 1 + 2 * "xyz".index(name[0]) + (name[1:] == "max")
-        return np.column_stack([facet_points(mesh, facets), face * np.ptp(nest.structure.points)])
+            number = 1 + 2 * "xyz".index(name[0]) + (name[1:] == "max")
+            face[np.isin(_keys(facets), _keys(rows))] = number
+        return np.column_stack([facet_points(mesh, facets), face * apart])
 
-    nearest = theirs[cKDTree(marks(nest.structure, theirs)).query(marks(mesh, facets))[1]] @ [8, 1]
-    groups = {
-        n: facets[np.isin(nearest, rows @ [8, 1])] for n, rows in nest.structure.groups.items()
-    }
-    return {name: rows for name, rows in groups.items() if len(rows)}
+    tree = cKDTree(marks(nest.structure, theirs))
+    gaps, near = tree.query(marks(mesh, facets), k=min(12, len(theirs)))
+    # The nearest middle may be that of a smaller facet next door: prefer the element's own.
+    host = nest.locator.locate(facet_points(mesh, facets, -1e-3))[0]
+    best = ((theirs[near, 0] == host[:, None]) & (gaps < apart)).argmax(axis=1)
+    return facets, theirs[near[np.arange(len(near)), best]]
+
+
+def _between(mesh: Mesh, nest: Nest, theirs: Ints) -> Ints:
+    """The facets that lie on some inner facets of the structure, and on the same side of them."""
+
+    def sides(mesh: Mesh, facets: Ints) -> Ints:
+        behind, beyond = (
+            nest.locator.locate(facet_points(mesh, facets, s))[0] for s in (-1e-3, 1e-3)
+        )
+        return np.where(behind < 0, -1, behind * (len(nest.structure.elements) + 1) + beyond)
+
+    facets = as_facets(mesh, np.arange(len(mesh.elements) * len(mesh.reference.facet_nodes)))
+    return facets[np.isin(sides(mesh, facets), sides(nest.structure, theirs))]
+
+
+def _groups(mesh: Mesh, nest: Nest) -> dict[str, Ints]:
+    """The structure's groups, on a mesh that still has its pores."""
+    (facets, hosts), outer, groups = _surface(mesh, nest), _keys(outer_facets(nest.structure)), {}
+    for name, rows in nest.structure.groups.items():
+        groups[name] = facets[np.isin(_keys(hosts), _keys(rows))]
+        if len(inner := rows[~np.isin(_keys(rows), outer)]):
+            groups[name] = np.vstack([groups[name], _between(mesh, nest, inner)])
+    return groups
+
+
+def _without_crumbs(mesh: Mesh, structure: Mesh) -> Mesh:
+    """The mesh without the small pieces that a stepped surface cuts off."""
+    piece = pieces(mesh)
+    largest = np.argsort(-np.bincount(piece), kind="stable")[: pieces(structure).max() + 1]
+    return keep(mesh, np.isin(piece, largest))
 
 
 def resolved_mesh(case: Case, cells: Mapping[str, Mesh], structure: Mesh) -> Resolved:
     """The resolved mesh. Each element takes the material at its centre."""
-    nest = _Nest(case, cells, structure)
-    mesh = _tiled(nest)
+    nest, warnings = Nest(case, cells, structure), []
+    if (mesh := _tiled(nest)) is None:
+        mesh = _fine_grid(nest)
+        warnings.append(
+            "The smallest cell's mesh does not fit its neighbours face to face, so the resolved "
+            "mesh is a grid of about the same fineness. The errors include their difference."
+        )
     centre, vertices = mesh.reference.centre, mesh.reference.nodes[: mesh.reference.vertices]
-    found, *others = (
-        nest.find(mesh.positions(xi[None])[:, 0])
-        for xi in (centre, *(0.1 * centre + 0.9 * vertices))
-    )
-    cut = np.any([other != found for other in others], axis=0).mean()
-    solid = np.array([chain[-1].name != VOID for chain in nest.chains] + [False])[found]
-    chains = tuple(nest.chains[index] for index in np.unique(found[solid]))
-    turned = [any(fill.rotation for fill in chain) for chain in nest.chains]
-    fills = tuple(
-        Fill(chain[-1].name, tuple(map(tuple, _axes(chain).tolist())) if turn else None)
-        for chain, turn in zip(nest.chains, turned, strict=True)
-    )
-    mesh = keep(replace(mesh, regions=found, fills=fills), solid)
-    warning = (
-        f"The regions do not follow the edges of the smallest cell, so {cut:.1%} of the resolved "
-        "elements straddle an interface and take the material at their centres. The errors "
-        "include that of this stepped geometry."
-    )
-    return Resolved(replace(mesh, groups=_groups(mesh, nest)), chains, (warning,) * bool(cut))
+    found, cut = nest.find(mesh.positions(centre[None])[:, 0]), np.zeros(len(mesh.elements), bool)
+    for xi in 0.1 * centre + 0.9 * vertices:
+        cut |= nest.find(mesh.positions(xi[None])[:, 0]) != found
+    # Until the end each fill is named by the number of its chain, which tells equal ones apart.
+    numbered = tuple(Fill(str(number)) for number in range(len(nest.chains)))
+    mesh = keep(replace(mesh, regions=found, fills=numbered), found >= 0)
+    mesh = keep(replace(mesh, groups=_groups(mesh, nest)), nest.solid[found[found >= 0]])
+    if cut.any():
+        mesh = _without_crumbs(mesh, structure)
+        warnings.append(
+            "The regions do not follow the edges of the smallest cell, so "
+            f"{100 * cut.sum() / (cut | (found >= 0)).sum():.3g}% of the resolved elements "
+            "straddle an interface and take the material at their centres. The errors include "
+            "that of this stepped geometry."
+        )
+    chains = tuple(nest.chains[int(fill.name)] for fill in mesh.fills)
+    return Resolved(replace(mesh, fills=tuple(map(_material, chains))), chains, tuple(warnings))
+
+
+def _material(chain: Chain) -> Fill:
+    turned = any(fill.rotation for fill in chain)
+    return Fill(chain[-1].name, tuple(map(tuple, axes_of(chain).tolist())) if turned else None)

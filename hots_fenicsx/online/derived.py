@@ -15,7 +15,7 @@ def element_fields(case: Case, part: Part, state: State) -> dict[str, Floats]:
     """`flux`, and `stress` and `von_mises` if there are any, by local element. Collective."""
     count, reference = len(part.domain.elements), part.mesh.reference
     table = reference.basis(reference.centre[:, None])[..., 0]
-    fields = {"flux": np.empty((count, case.dimension))}
+    fields: dict[str, Floats] = {"flux": np.empty((count, case.dimension))}
     if case.elastic:
         fields |= {"stress": np.empty((count, 9)), "von_mises": np.empty(count)}
     with together(part.comm):

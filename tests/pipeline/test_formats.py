@@ -28,7 +28,7 @@ def test_a_stored_run_resumes_with_its_tables(folder):
     )
     assert run.summary["iterations"]["resumed_from"] == 2
     assert columns(folder / "run/history.csv")["step"].tolist() == list(range(1, 41))
-    # Steady by now: layers of conductivity 1 and 3 in series, under a drop of 10 over a length of 1.
+    # Steady by now: equal layers of conductivity 1 and 3 in series, under a gradient of 10.
     assert run.sample([[0.3, 0.5]]).flux[0, 0] == pytest.approx(-10 * 1.5)
 
 
