@@ -20,6 +20,8 @@ _KINDS = {
 }
 #: By dimension, what goes before the number of nodes in the name of an element type.
 _TYPES = {1: "T[23]D|DC1D", 2: "CP[ES]G?|D?C2D|M3D|R3D|SFM3D|D?S|STRI", 3: "D?C3D"}
+#: What meshio calls plain lines and quadrilaterals when it writes them.
+_BY_MESHIO = {"B31H": "T3D2", "B33H": "T3D3", "CAX4P": "CPE4"}
 #: By the start of a kind's name, the vertices of the sides S1, S2 and so on.
 _SIDES = {
     "tria": ("line", "01 12 20"),
@@ -102,7 +104,7 @@ def _elements(card: _Card) -> tuple[str, int, Ints]:
     """The kind, the dimension, and rows of an element's number and those of its nodes."""
     name = card.options["TYPE"].upper()
     for dimension, start in _TYPES.items():
-        match = re.match(rf"(?:{start})(\d+)", name)
+        match = re.match(rf"(?:{start})(\d+)", _BY_MESHIO.get(name, name))
         if match and (kind := _KINDS.get((dimension, int(match[1])))):
             rows = np.array([value for line in card.lines for value in line], dtype=np.int64)
             rows = rows.reshape(-1, 1 + int(match[1]))

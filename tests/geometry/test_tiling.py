@@ -146,7 +146,9 @@ def test_unmatched_faces_fall_back_to_a_grid_with_a_warning(tmp_path):
 STEP = """
 Point(1) = {0, 0, 0}; Point(2) = {0.25, 0, 0}; Point(3) = {2, 0, 0}; Point(4) = {2, 1, 0};
 Point(5) = {0.25, 1, 0}; Point(6) = {0, 1, 0};
-For i In {1:6} Line(i) = {i, i % 6 + 1}; EndFor
+For i In {1:6}
+  Line(i) = {i, i % 6 + 1};
+EndFor
 Line(7) = {2, 5}; Transfinite Curve{:} = 2;
 Curve Loop(1) = {1, 7, 5, 6}; Plane Surface(1) = {1};
 Curve Loop(2) = {2, 3, 4, -7}; Plane Surface(2) = {2};
