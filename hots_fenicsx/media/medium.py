@@ -10,6 +10,8 @@ from hots_fenicsx.media.tensors import IN_PLANE, OUT_OF_PLANE, PAIRS, stress_rot
 
 #: Takes temperatures (n,) and gradings (n,) or None. Returns (n, *shape), maybe a read-only view.
 Law = Callable[[Floats, Floats | None], Floats]
+#: The laws whose slopes enter the cell problems.
+SLOPED = ("conductivity", "stiffness", "thermal_modulus")
 
 
 def property_shapes(dimension: int, elastic: bool) -> dict[str, tuple[int, ...]]:

@@ -11,14 +11,11 @@ from dolfinx import fem
 
 from hots_fenicsx.arrays import Floats
 from hots_fenicsx.geometry.distribute import Domain
-from hots_fenicsx.media.medium import Medium, property_shapes
+from hots_fenicsx.media.medium import SLOPED, Medium, property_shapes
 from hots_fenicsx.media.tensors import PAIRS, SLOT, strain_map
 from hots_fenicsx.tables.families import Load
 
 Expr = Any
-
-#: The laws whose slopes enter the cell problems.
-SLOPED = ("conductivity", "stiffness", "thermal_modulus")
 
 
 def is_fixed(medium: Medium) -> bool:

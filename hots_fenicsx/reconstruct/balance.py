@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from hots_fenicsx.arrays import Floats, inverse
+from hots_fenicsx.media.medium import SLOPED
 from hots_fenicsx.media.tensors import SLOT
 from hots_fenicsx.reconstruct.drivers import Drivers
 from hots_fenicsx.tables.table import CellTable
@@ -17,11 +18,13 @@ def _medium(table: CellTable, x: Drivers, slope: Literal["T", "g", None]) -> dic
     """The effective medium, or its slope, with the points last."""
     index, weights = table.grid.weights(x.jet.value[0], x.g, slope)
     first, count = index.min(), index.shape[1]
-    dense = np.zeros((index.max() + 1 - first, count))
-    dense[index - first, np.arange(count)] = weights
+    dense, rows = weights, index.max() + 1 - first
+    if rows > len(weights):
+        dense = np.zeros((rows, count))
+        dense[index - first, np.arange(count)] = weights
     laws = {}
     for name, values in table.properties.items():
-        if slope is None or name in ("conductivity", "stiffness", "thermal_modulus"):
+        if name in SLOPED or (slope is None and name != "transverse_stress"):
             flat = values.reshape(table.settling_time.size, -1)[first : first + len(dense)]
             laws[name] = (flat.T @ dense).reshape(*values.shape[2:], count)
     return laws

@@ -30,6 +30,11 @@ class Packed:
     values: Floats
     columns: Mapping[Family, slice]
 
+    @property
+    def first(self) -> int:
+        """How many functions, the first ones, are of the first order or slopes of it."""
+        return max([c.stop for f, c in self.columns.items() if f.kind != "second"], default=0)
+
 
 class CellFunctions:
     """A cell's table, made ready for lifting."""
@@ -102,7 +107,7 @@ def lift(
         rates = hessian is not None and field == "u"
         amplitudes = _amplitudes(packed, x, zeta, second, rates)
         # The combinations: w₁·d₁ + ζ w₂·d₂, then the slow gradient of w₁·d₁, then χ·e_t.
-        at = _combine(packed, elements, shape, samples, weights, amplitudes)
+        at = _combine(packed, elements, shape, samples, weights, amplitudes, second)
         w = at[:, :, 0, 0]
         grad_w = at[:, :, 1:, 0] if smooth else at[:, :, 0, 1:]
         value[part] += zeta * w[:, 0]
@@ -120,9 +125,13 @@ def lift(
 
 
 def _amplitudes(packed: Packed, x: Drivers, zeta: float, second: bool, rates: bool) -> Floats:
-    """What each function is multiplied by in each combination, (combinations, functions, n)."""
+    """What each function is multiplied by in each combination, (combinations, functions, n).
+
+    Second-order functions enter only the first combination, and are left unset in the others.
+    """
     d, count = x.grad_T.shape
-    amplitudes = np.zeros((1 + second * d + rates, packed.values.shape[-1], count))
+    amplitudes = np.empty((1 + second * d + rates, packed.values.shape[-1], count))
+    amplitudes[:, : packed.first] = 0
     for family, columns in packed.columns.items():
         if family.kind == "first":
             amplitudes[0, columns] = DRIVERS[family.driver](x)
@@ -142,12 +151,12 @@ def _combine(
     samples: Ints,
     weights: Floats,
     amplitudes: Floats,
+    second: bool,
 ) -> Floats:
     """The combinations, as (components, combinations, parts, value or gradient of the part, n)."""
     from hots_fenicsx.reconstruct.kernels import combine
 
     *table, parts, components, functions = packed.values.shape
-    first = max([c.stop for f, c in packed.columns.items() if f.kind != "second"], default=0)
     combined = combine(
         packed.values.reshape(*table, parts * components, functions),
         np.ascontiguousarray(samples),
@@ -155,7 +164,7 @@ def _combine(
         packed.elements.take(elements, axis=0),
         shape,
         amplitudes,
-        np.array([functions] + [first] * (len(amplitudes) - 1)),
+        np.array([functions if second else packed.first] + [packed.first] * (len(amplitudes) - 1)),
     )
     return combined.reshape(len(shape), parts, components, -1, len(elements)).transpose(
         2, 3, 1, 0, 4

@@ -32,7 +32,7 @@ class Patch:
         mesh, self.nodes = (whole, slice(None)) if elements is None else whole.select(elements)
         self.mesh, self._bounds = mesh, bounds
         self.locator = Locator(mesh)
-        self._recovered: dict[int, tuple[Ints, Floats]] = {}
+        self._recovered: dict[int, tuple[Ints, Floats, Floats]] = {}
 
     def locate(self, points: Floats) -> tuple[Ints, Floats]:
         """The element of each point, -1 outside the structure, and its place (d, n) there."""
@@ -42,13 +42,15 @@ class Patch:
         elements[((points < low - slack) | (points > high + slack)).any(axis=1)] = -1
         return elements, xi
 
-    def _fields(self, step: Step) -> tuple[Ints, Floats]:
-        """Columns θ, u, u_t, u_tt, θ_t with their gradients."""
+    def _fields(self, step: Step) -> tuple[Ints, Floats, Floats]:
+        """The split elements, and by node θ, u, u_t, u_tt, θ_t with their gradients, and ∇U."""
         if step.number not in self._recovered:
             count, d = len(self.mesh.points), 0 if step.u is None else self.mesh.dimension
             parts = ((step.T, 1), (step.u, d), (step.u_t, d), (step.u_tt, d), (step.T_t, 1))
             columns = [np.zeros((count, n)) if f is None else f[self.nodes] for f, n in parts]
-            recovered = recover(self.mesh, np.column_stack(columns))
+            split, fields = recover(self.mesh, np.column_stack(columns))
+            fields = fields.swapaxes(1, 2).copy()
+            recovered = split, fields, fields[:, : 1 + d, 1:].reshape(len(fields), -1).copy()
             if len(self._recovered) * recovered[1].nbytes > _KEPT_BYTES:
                 self._recovered.clear()
             self._recovered[step.number] = recovered
@@ -58,15 +60,17 @@ class Patch:
         """The jet at located points."""
         from hots_fenicsx.reconstruct.kernels import interpolate
 
-        split, fields = self._fields(step)
+        split, fields, gradients = self._fields(step)
         count, d = points.shape
         shape = self.locator.shape_functions(elements, xi)
-        at = interpolate(fields.reshape(len(fields), -1), split.take(elements, axis=0), shape)
-        # [column, value or recovered gradient, value or slope of its interpolant, point]
-        at = at.reshape(1 + d, 1 + d, -1, count).transpose(2, 1, 0, 3)
-        value, gradient = at[:, 0, 0], at[:, 1:, 0]
-        m = d if case.elastic else 0
-        hessian = at[: 1 + m, 1:, 1:]
+        nodes, m = split.take(elements, axis=0), d if case.elastic else 0
+        at = interpolate(fields.reshape(len(fields), -1), nodes, shape[:1]).reshape(
+            -1, 1 + d, count
+        )
+        value, gradient = at[:, 0], at[:, 1:]
+        hessian = (
+            interpolate(gradients, nodes, shape[1:]).reshape(d, 1 + m, d, count).swapaxes(0, 1)
+        )
 
         def load(components: tuple[Field | None, ...] | None, rows: int) -> Floats:
             values = np.zeros((rows, count))
