@@ -6,7 +6,6 @@ Finished runs in out/studies are used again. Remove that folder to solve everyth
 """
 
 import json
-import re
 import shutil
 import sys
 
@@ -202,5 +201,5 @@ if __name__ == "__main__":
     for name in sys.argv[1:] or known:
         if text := known[name]():
             print(f"{name}\n{text}\n", flush=True)
-            marked = re.compile(f"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-            PAGE.write_text(marked.sub(lambda _, text=text: text + "\n", PAGE.read_text()))
+            before, start, rest = PAGE.read_text().partition(f"<!-- {name} -->\n")
+            PAGE.write_text(f"{before}{start}{text}\n{rest[rest.index('<!-- end -->') :]}")
