@@ -10,6 +10,8 @@ _TIE_BREAK = np.array([1.0, 0.61, 0.37])
 #: Bounding boxes grow by this share, for curved elements and for points just outside.
 _PADDING = 0.05
 _NEWTON_STEPS = 8
+#: A bend moves a point at most twice as far as it moves a node, and `excess` counts that twice.
+_BEND = 4.0
 
 
 class Locator:
@@ -23,11 +25,15 @@ class Locator:
         linear = np.einsum("an,enx->xae", basis, nodes, optimize=True)
         #: The centres of the elements, (d, elements).
         self.centres = np.ascontiguousarray(linear[:, 0])
+        self._coordinates = np.ascontiguousarray(mesh.points.T)
         self._inverse = np.ascontiguousarray(inverse(linear[:, 1:]))
         low, high = nodes.min(axis=1), nodes.max(axis=1)
         offsets = reference.nodes - reference.centre
         affine = self.centres.T[:, None] + offsets @ linear[:, 1:].transpose(2, 1, 0)
         self._bent = np.abs(affine - nodes).max(axis=(1, 2)) > 1e-10 * (high - low).max(axis=1)
+        moved = np.abs((affine - nodes) @ self._inverse.transpose(2, 1, 0)).sum(axis=2)
+        #: How far outside its straightened element a point of a bent one can seem to be.
+        self._reach = np.minimum(_BEND * moved.max(axis=1) + 2 * _PADDING, 1.0)
         self._nudge = 1e-9 * np.median(high - low) * _TIE_BREAK[: mesh.dimension, None]
         self._fill_bins(low, high)
 
@@ -86,11 +92,11 @@ class Locator:
         xi = np.einsum("axn,xn->an", self._inverse.take(elements, 2), offset)
         xi += reference.centre[:, None]
         bent = np.flatnonzero(self._bent[elements])
-        bent = bent[reference.excess(xi[:, bent]) < 1]
+        bent = bent[reference.excess(xi[:, bent]) < self._reach[elements[bent]]]
         for _ in range(_NEWTON_STEPS):
             if not len(bent):
                 return xi
-            mapped = self._map(reference.basis(xi[:, bent]), elements[bent])
+            mapped = self._map(reference.basis(xi.take(bent, 1)), elements[bent])
             with np.errstate(all="ignore"):
                 step = np.einsum("axn,xn->an", inverse(mapped[:, 1:]), x[:, bent] - mapped[:, 0])
             xi[:, bent] = np.clip(xi[:, bent] + np.nan_to_num(step, nan=1.0), -2, 3)
@@ -100,7 +106,8 @@ class Locator:
 
     def _map(self, basis: Floats, elements: Ints) -> Floats:
         """The position and its slopes, (d, 1 + d, n)."""
-        return np.einsum("akn,nkx->xan", basis, self.mesh.points[self.mesh.elements[elements]])
+        nodes = self._coordinates.take(self.mesh.elements.take(elements, 0).T, 1)
+        return np.einsum("akn,xkn->xan", basis, nodes)
 
     def shape_functions(self, elements: Ints, xi: Floats) -> Floats:
         """The value and the gradient of each node's function, (1 + d, nodes of an element, n)."""
@@ -108,6 +115,6 @@ class Locator:
         slopes = self._inverse.take(elements, 2)
         bent = np.flatnonzero(self._bent[elements])
         if len(bent):
-            slopes[..., bent] = inverse(self._map(basis[..., bent], elements[bent])[:, 1:])
+            slopes[..., bent] = inverse(self._map(basis.take(bent, 2), elements[bent])[:, 1:])
         basis[1:] = np.einsum("akn,axn->xkn", basis[1:], slopes)
         return basis

@@ -34,9 +34,12 @@ class Patch:
         self.locator = Locator(mesh)
         self._recovered: dict[int, tuple[Ints, Floats, Floats]] = {}
 
-    def locate(self, points: Floats) -> tuple[Ints, Floats]:
-        """The element of each point, -1 outside the structure, and its place (d, n) there."""
-        elements, xi = self.locator.locate(points, _SLACK)
+    def locate(self, points: Floats, strict: bool = False) -> tuple[Ints, Floats]:
+        """The element of each point, -1 outside the structure, and its place (d, n) there.
+
+        Unless `strict`, a point just outside a facet counts as inside.
+        """
+        elements, xi = self.locator.locate(points, 1e-6 if strict else _SLACK)
         low, high = self._bounds
         slack = 1e-6 * (high - low).max()
         elements[((points < low - slack) | (points > high + slack)).any(axis=1)] = -1

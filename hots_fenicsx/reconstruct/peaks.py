@@ -81,7 +81,7 @@ def find_peaks(run: StoredRun, comm: Comm) -> list[Peak]:
     def values(material: str, quantity: str, index: int, points: Floats) -> Floats:
         parts = []
         for block in blocks(len(points), 2**16):
-            fields = sampler.sample(points[block], step(index), "hots")
+            fields = sampler.sample(points[block], step(index), "hots", strict=True)
             wanted = fields.material_index == sampler.materials.index(material)
             parts.append(np.where(wanted, getattr(fields, quantity), -np.inf))
         return np.concatenate(parts)

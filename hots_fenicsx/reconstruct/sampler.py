@@ -92,7 +92,14 @@ class Sampler:
         self.meshes = {name: table.mesh for name, table in tables.items()}
         self.smallest = smallest_edge(case, structure, self.meshes)
 
-    def sample(self, points: Floats, step: Step, order: str, patch: Patch | None = None) -> Fields:
+    def sample(
+        self,
+        points: Floats,
+        step: Step,
+        order: str,
+        patch: Patch | None = None,
+        strict: bool = False,
+    ) -> Fields:
         """The fields at points (n, d). Those outside the structure are marked OUTSIDE."""
         out = blank_fields(step.time, points, self.materials, self.case.elastic)
         if not len(points):
@@ -100,7 +107,7 @@ class Sampler:
         patch = patch or self.macro.near(points)
         lifts = LIFTS[order if step.number > 0 else "homogenized"]
         for block in blocks(len(points), CHUNK[self.case.dimension]):
-            elements, xi = patch.locate(points[block])
+            elements, xi = patch.locate(points[block], strict)
             inside = np.flatnonzero(elements >= 0)
             if not len(inside):
                 continue
