@@ -2,6 +2,6 @@
 
 import sys
 
-from hots_fenicsx.cli import main
+from hots_fenicsx.cli import program
 
-sys.exit(main())
+sys.exit(program())

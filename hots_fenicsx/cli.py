@@ -2,6 +2,7 @@
 
 import argparse
 import errno
+import gc
 import logging
 import re
 import sys
@@ -129,6 +130,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if answer and rank == 0:
         print(answer)
     return 0
+
+
+def program() -> int:
+    """`main` in a process of its own, which is about to end."""
+    status = main()
+    gc.freeze()  # Or Python would spend most of a second collecting the libraries' objects.
+    return status
 
 
 def _message(error: HotsError | OSError) -> str:

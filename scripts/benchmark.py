@@ -1,6 +1,6 @@
 """The figures of docs/performance.md.
 
-Usage: python scripts/benchmark.py [NAME ...]      (all of them: about an hour on two cores)
+Usage: python scripts/benchmark.py [NAME ...]      (all of them: about half an hour on two cores)
 
 The peers are optional: FreeFem++-nw on PATH, and SFEPY_PYTHON set to a Python that has SfePy.
 Each benchmark first runs something small, so that compiling is not timed.
@@ -178,7 +178,8 @@ def ranks():
         "Offline, Example 3": lambda n: solve("offline", "example3", "ranks", "-n", n)[1][
             "seconds"
         ]["offline"],
-        "Reconstruction, 1.4 million points in 3D": lambda n: window(3, 8, n).seconds,
+        "hots sample, 1.4 million points in 3D": lambda n: window(3, 8, n).seconds,
+        "hots sample, 4.7 million points in 3D": lambda n: window(3, 12, n).seconds,
         "Macro solve, 531,000 unknowns in 3D": lambda n: macro_3d(50, n)[1]["seconds"]["online"],
     }
     for label, seconds in stage.items():
