@@ -52,7 +52,9 @@ def _parser() -> argparse.ArgumentParser:
         "compare": "run, solve the fully resolved problem too, and write errors.csv",
     }.items():
         sub = command(name, text, case=True)
-        sub.add_argument("-o", "--output", required=True, metavar="DIR", help="the run folder")
+        sub.add_argument(
+            "-o", "--output", default="out", metavar="DIR", help="the run folder (out)"
+        )
         sub.add_argument("--resume", action="store_true", help="go on from the last checkpoint")
         sub.add_argument("--overwrite", action="store_true", help="replace different results")
         sub.add_argument("--plot", action="store_true", help="also write report.html")

@@ -6,7 +6,8 @@ import shutil
 import h5py
 import numpy as np
 import pytest
-from support.commands import columns, read_xdmf, small
+from support.commands import SMALL, columns, config, read_xdmf, settings, small
+from support.commands import hots as command
 
 import hots_fenicsx as hots
 from hots_fenicsx import InputError, SolveError
@@ -144,3 +145,8 @@ def test_names_stay_text_in_a_csv_file(tmp_path):
     probe = columns(tmp_path / "probes/p.csv")
     assert probe["material"][0] == "'" + name
     assert (probe["T"][0], probe["qx"][0]) == pytest.approx((303, -20))
+
+
+def test_the_folder_is_out_unless_given(tmp_path):
+    command("run", config("example1"), *settings(SMALL), cwd=tmp_path)
+    assert hots.Run(tmp_path / "out").times[-1] == pytest.approx(0.2)
