@@ -1,6 +1,6 @@
 // An eighth of a plate with a central hole, in metres. The planes x, y, z = 0 are mirror planes.
 SetFactory("OpenCASCADE");
-length = 0.04; width = 0.02; thickness = 0.002016; radius = 0.005; gap = 1e-5;
+length = 0.04; width = 0.02; thickness = 0.0021504; radius = 0.005; gap = 1e-5;
 
 Box(1) = {0, 0, 0, length, width, thickness};
 Cylinder(2) = {0, 0, -thickness, 0, 0, 3 * thickness, radius};

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from hots_fenicsx.arrays import Floats, Ints
+from hots_fenicsx.arrays import Bools, Floats, Ints
 from hots_fenicsx.mesh.mesh import Mesh
 from hots_fenicsx.reconstruct.sampler import Sampler
 from hots_fenicsx.tables.table import CellTable
@@ -99,7 +99,9 @@ def trace(sampler: Sampler, point: Floats) -> tuple[Descent, list[Ints]]:
     """The way down to a point (d,) of the solid, and the copy that holds it in each lattice."""
     y, unit, lattices, indices = point[None], 1.0, [], []
     patch = sampler.macro.near(y)
-    mesh, region = sampler.macro.mesh, int(patch.mesh.regions[patch.locate(y)[0][0]])
+    element = patch.locate(y)[0]
+    y = sampler.nudged(patch, y, element).T
+    mesh, region = sampler.macro.mesh, int(patch.mesh.regions[element[0]])
     while cell := sampler.tables.get(mesh.fills[region].name):
         lattices.append(_lattice(mesh, region, unit, cell))
         index, y = lattices[-1].split(y)
@@ -108,6 +110,23 @@ def trace(sampler: Sampler, point: Floats) -> tuple[Descent, list[Ints]]:
         mesh, unit = locator.mesh, cell.size[0]
         region = int(mesh.regions[locator.locate(y, 1e-3)[0][0]])
     return Descent(tuple(lattices), mesh, region), indices
+
+
+def in_own_regions(
+    sampler: Sampler, descent: Descent, indices: Sequence[Ints], sites: Floats
+) -> Bools:
+    """Which sites of one copy of the last cell are not cut off by the edge of a region above."""
+    kept = np.ones(len(sites), dtype=bool)
+    for lattice, index in zip(descent.lattices[::-1], indices[::-1], strict=True):
+        sites = lattice.join(index, sites)
+        cells = [name for name, mesh in sampler.meshes.items() if mesh is lattice.parent]
+        if cells:
+            locator, places = sampler.cell(cells[0]).locator, sites % lattice.parent.edges
+        else:
+            locator, places = sampler.macro.near(sites).locator, sites
+        elements = locator.locate(places)[0]
+        kept &= (elements >= 0) & (locator.mesh.regions[elements] == lattice.region)
+    return kept
 
 
 def in_boundary_layer(sampler: Sampler, point: Floats) -> bool:
@@ -122,5 +141,5 @@ def in_boundary_layer(sampler: Sampler, point: Floats) -> bool:
     moves /= np.maximum(np.linalg.norm(moves, axis=1, keepdims=True), 1)
     around = point + np.vstack([lattices[0].join(share * moves, 0.0 * point) for share in (0.5, 1)])
     patch = sampler.macro.near(around)
-    elements = patch.locate(around)[0]
+    elements = patch.locate(around, strict=True)[0]
     return bool(((elements < 0) | (patch.mesh.regions[elements] != lattices[0].region)).any())

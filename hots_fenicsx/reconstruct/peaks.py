@@ -13,6 +13,7 @@ from hots_fenicsx.reconstruct.lattice import (
     Descent,
     descents,
     in_boundary_layer,
+    in_own_regions,
     inner_nodes,
     trace,
 )
@@ -129,8 +130,9 @@ def _surroundings(
         y, weights = mesh.quadrature(
             2 * mesh.order - 1, np.flatnonzero(np.isin(mesh.regions, phase))
         )
-        scores = score(descent.join(indices, y.reshape(-1, d)))
-        inside = np.isfinite(scores)
+        y = y.reshape(-1, d)
+        scores = score(descent.join(indices, y))
+        inside = np.isfinite(scores) & in_own_regions(sampler, descent, indices, y)
         mean = (
             float(np.average(scores[inside], weights=weights.ravel()[inside]))
             if inside.any()

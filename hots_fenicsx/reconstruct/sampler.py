@@ -112,14 +112,20 @@ class Sampler:
             if not len(inside):
                 continue
             x, elements, xi = points[block][inside], elements[inside], xi.take(inside, 1)
-            # A hair towards the element's centre settles, for all scales at once, which side of
-            # an interface a point is on, and keeps a point on the outer boundary inside.
-            inward = patch.locator.centres.take(elements, 1) - x.T
-            inward *= 1e-8 * (self.smallest or 0) / (np.abs(inward).max(axis=0) + 1e-300)
             jet = patch.jet(self.case, step, x, elements, xi)
-            spots = Spots(block.start + inside, x.T + inward, 1.0, None, jet)
+            spots = Spots(block.start + inside, self.nudged(patch, x, elements), 1.0, None, jet)
             self._share_out(spots, patch.mesh, elements, lifts, out)
         return out
+
+    def nudged(self, patch: Patch, points: Floats, elements: Ints) -> Floats:
+        """Points (n, d) moved a hair towards the centres of their elements, as (d, n).
+
+        That settles, for all scales at once, which side of an interface a point is on, and keeps
+        a point on the outer boundary inside.
+        """
+        inward = patch.locator.centres.take(elements, 1) - points.T
+        inward *= 1e-8 * (self.smallest or 0) / (np.abs(inward).max(axis=0) + 1e-300)
+        return points.T + inward
 
     def _share_out(
         self, spots: Spots, mesh: Mesh, elements: Ints, lifts: tuple[int, int], out: Fields

@@ -1,11 +1,13 @@
 """Pictures of the geometries and of what the offline stage found."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from hots_fenicsx.arrays import Floats, Ints
 from hots_fenicsx.mesh.locate import Locator
 from hots_fenicsx.mesh.mesh import Mesh
 from hots_fenicsx.reconstruct.macro import Macro
@@ -28,8 +30,21 @@ _CONSTANTS = {
     "nu": "Poisson's ratio",
     "alpha": "expansion",
 }
-#: The functions to show, in this order, as far as a cell has them.
-_CHOSEN = ("M_1", "R_1", "N_11", "T_11", "P", "O", "M_11", "R_11", "h", "A", "A*")
+#: The kinds of function to show, in this order, as far as a cell has them.
+_KINDS = (r"[MR]_\d", r"[NT]_\d\d", "[PO]", r"[MR]_\d\d", "h", r"A\*?")
+
+
+def _regions(mesh: Mesh) -> tuple[Cut, Ints]:
+    """A cut through the middle of a mesh, and the region of each pixel or -1."""
+    macro = Macro(mesh)
+
+    def regions(points: Floats) -> Ints:
+        patch = macro.near(points)
+        elements = patch.locate(points, strict=True)[0]
+        return np.where(elements >= 0, patch.mesh.regions[elements], -1)
+
+    cut = Cut(*macro.bounds).most_telling(regions)
+    return cut, regions(cut.points)
 
 
 def geometries(meshes: Mapping[str, Mesh]) -> Figure:
@@ -38,17 +53,14 @@ def geometries(meshes: Mapping[str, Mesh]) -> Figure:
     figure, axes = panels(-(-len(meshes) // columns), columns, height=4.2)
     colours = fill_colours([fill for mesh in meshes.values() for fill in mesh.fills])
     for panel, (title, mesh) in zip(axes.flat, meshes.items(), strict=False):
-        macro = Macro(mesh)
-        cut = Cut(*macro.bounds)
-        patch = macro.near(cut.points)
-        elements = patch.locator.locate(cut.points)[0]
+        cut, regions = _regions(mesh)
         palette = np.array([*(colours[fill] for fill in mesh.fills), (1, 1, 1)])
-        cut.show(panel, palette[np.where(elements >= 0, patch.mesh.regions[elements], -1)])
+        cut.show(panel, palette[regions])
         panel.set_title(title + cut.where.replace(" on the cut", "\n"))
         keys = [Patch(color=colours[fill]) for fill in mesh.fills]
         labels = [fill_label(fill) for fill in mesh.fills]
         panel.legend(
-            keys, labels, loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, frameon=False
+            keys, labels, loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=4, ncols=2
         )
     for panel in axes.flat[len(meshes) :]:
         panel.remove()
@@ -72,18 +84,25 @@ def effective_properties(table: CellTable, unit: str) -> Figure:
 
 
 def cell_functions(table: CellTable, micro: bool) -> Figure | None:
-    """A few functions at the lowest temperature; the x component of a vector."""
-    found = {name: w for name, w in named_functions(table, 0, micro) if name in _CHOSEN}
-    names = [name for name in _CHOSEN if name in found][:4]
-    if not names:
-        return None
-    locator, edges = Locator(table.mesh), np.array(table.mesh.edges)
-    cut = Cut(0 * edges, edges)
+    """A few functions at the lowest temperature: of each kind, a large load case and component."""
+    locator, cut = Locator(table.mesh), _regions(table.mesh)[0]
     located = locator.locate(cut.points)
-    figure, axes = panels(1, len(names), height=2.9)
-    for panel, name in zip(axes.flat, names, strict=True):
-        label = name + (", x component" if found[name].shape[1] > 1 else "")
-        field_maps(
-            [panel], cut, [interpolated(locator, located, found[name][:, 0])], label, "signed"
-        )
+    functions, chosen = dict(named_functions(table, 0, micro)), dict[str, Floats]()
+    for kind in _KINDS:
+        maps = {
+            name + f", {axis} component" * (w.shape[1] > 1): interpolated(locator, located, part)
+            for name, w in functions.items()
+            if re.fullmatch(kind, name)
+            for axis, part in zip("xyz", w.T, strict=False)
+        }
+        sizes = {label: np.abs(np.nan_to_num(values)).max() for label, values in maps.items()}
+        large = [label for label, size in sizes.items() if size > max(sizes.values()) / 2]
+        if large and len(chosen) < 4:
+            chosen[large[0]] = maps[large[0]]
+    if not chosen:
+        return None
+    figure, axes = panels(1, len(chosen), height=2.9)
+    for panel, (label, values) in zip(axes.flat, chosen.items(), strict=True):
+        field_maps([panel], cut, [values], "", "signed")
+        panel.set_title(label)
     return figure

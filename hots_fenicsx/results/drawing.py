@@ -1,7 +1,7 @@
 """The parts that the pictures are made of. No display is needed."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ STYLE: dict[Any, Any] = {
     "axes.formatter.limits": (-2, 5),
     "legend.fontsize": 9,
     "figure.dpi": 100,
+    "savefig.bbox": "tight",
 }
 COLOURS = {"temperature": "inferno", "stress": "viridis", "signed": "coolwarm"}
 ORDER_COLOURS = {
@@ -35,38 +36,59 @@ ORDER_COLOURS = {
 
 @dataclass(frozen=True, eq=False)
 class Cut:
-    """A raster over a box in 2D, or over a cut through it normal to z in 3D."""
+    """A raster over a box in 2D, or over a plane through it in 3D.
+
+    Attributes:
+        through: A point of the plane; by default the box's centre.
+        normal: The axis across the plane.
+    """
 
     low: Floats
     high: Floats
-    z: float | None = None
+    through: Floats | None = None
     pixels: int = 240
+    normal: int = 2
+
+    @property
+    def _axes(self) -> list[int]:
+        return [axis for axis in range(3) if axis != self.normal]
 
     @property
     def shape(self) -> tuple[int, int]:
-        width, height = (self.high - self.low)[:2]
+        width, height = (self.high - self.low)[self._axes]
         scale = self.pixels / max(width, height)
         return max(round(height * scale), 8), max(round(width * scale), 8)
 
     @property
     def points(self) -> Floats:
-        rows, columns = (np.indices(self.shape).reshape(2, -1).T + 0.5).T / np.array(self.shape)[
-            :, None
-        ]
-        x = self.low[:2] + np.column_stack([columns, rows]) * (self.high - self.low)[:2]
-        if len(self.low) == 2:
-            return x
-        z = (self.low[2] + self.high[2]) / 2 if self.z is None else self.z
-        return np.column_stack([x, np.full(len(x), z)])
+        shares = ((np.indices(self.shape).reshape(2, -1).T + 0.5) / self.shape)[:, ::-1]
+        centre = (self.low + self.high) / 2 if self.through is None else self.through
+        points = np.tile(centre, (len(shares), 1))
+        points[:, self._axes] = self.low[self._axes] + shares * (self.high - self.low)[self._axes]
+        return points
 
     @property
     def where(self) -> str:
         """The place of a 3D cut, for a caption."""
-        return "" if len(self.low) == 2 else f" on the cut z = {self.points[0, 2]:.4g}"
+        if len(self.low) == 2:
+            return ""
+        return f" on the cut {'xyz'[self.normal]} = {self.points[0, self.normal]:.4g}"
+
+    def most_telling(self, regions: Callable[[Floats], Ints]) -> "Cut":
+        """In 3D, the cut turned to show the most of a pattern: across fibres, not along them."""
+
+        def variety(normal: int) -> list[int]:
+            trial = replace(self, pixels=48, normal=normal)
+            raster = regions(trial.points).reshape(trial.shape)
+            changes = (int(np.count_nonzero(np.diff(raster, axis=axis))) for axis in (0, 1))
+            return sorted(count.bit_length() for count in changes)
+
+        return self if len(self.low) == 2 else replace(self, normal=max((2, 0, 1), key=variety))
 
     def show(self, axes: Axes, values: Floats, **style: object) -> object:
         """Draw values by pixel, and label the axes."""
-        extent = (self.low[0], self.high[0], self.low[1], self.high[1])
+        first, second = self._axes
+        extent = (self.low[first], self.high[first], self.low[second], self.high[second])
         slender = max(self.shape) > 5 * min(self.shape)
         image = axes.imshow(
             values.reshape(*self.shape, *values.shape[1:]),
@@ -76,7 +98,7 @@ class Cut:
             interpolation="nearest",
             **style,  # type: ignore[arg-type]
         )
-        axes.set(xlabel="x", ylabel="y")
+        axes.set(xlabel="xyz"[first], ylabel="xyz"[second])
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(3))
             axis.set_major_formatter("{x:.5g}")

@@ -14,15 +14,16 @@ from hots_fenicsx.storage.steps import read_field
 from hots_fenicsx.storage.summary import RunFolder
 from hots_fenicsx.storage.xdmf import viewer_elements
 
-MISSING = (
-    "The 3D views are left out, since pyvista could not render here. It needs no display, but it "
+_LEFT_OUT = "The 3D views are left out"
+_NO_OPENGL = (
+    f"{_LEFT_OUT}, since pyvista could not render here. It needs no display, but it "
     "needs OpenGL: on Debian or Ubuntu, install libegl1 libegl-mesa0 libgl1-mesa-dri."
 )
 _SECONDS = 600
 
 
-def render(folder: RunFolder, path: Path) -> bool:
-    """Draw a 3D run's geometries and macro fields into a PNG file. Returns whether that worked."""
+def render(folder: RunFolder, path: Path) -> str | None:
+    """Draw a 3D run's geometries and macro fields into a PNG file, or return why that failed."""
     path.unlink(missing_ok=True)
     # The child is no rank of this job, and must not try to join it.
     environment = {
@@ -31,14 +32,20 @@ def render(folder: RunFolder, path: Path) -> bool:
     environment["MPI4PY_RC_INITIALIZE"] = "0"
     command = [sys.executable, "-m", __name__, str(folder.root.resolve()), str(path.resolve())]
     try:
-        subprocess.run(command, env=environment, capture_output=True, timeout=_SECONDS, check=True)
-    except subprocess.SubprocessError:
-        return False
-    return path.exists()
+        done = subprocess.run(command, env=environment, capture_output=True, timeout=_SECONDS)
+    except subprocess.TimeoutExpired:
+        return f"{_LEFT_OUT}: drawing them took over {_SECONDS} s."
+    if b"Traceback" in done.stderr and done.returncode == 1:
+        return f"{_LEFT_OUT}: {done.stderr.splitlines()[-1].decode(errors='replace')}"
+    return None if path.exists() else _NO_OPENGL
 
 
 def _draw(run: StoredRun, path: Path) -> None:
     import pyvista
+    from vtkmodules.vtkRenderingFreeType import vtkMathTextFreeTypeTextRenderer as TextRenderer
+
+    # Names are shown as typed, and never as mathematics.
+    TextRenderer.GetInstance().SetDefaultBackend(TextRenderer.FreeType)
 
     def opened(mesh: Mesh) -> pyvista.UnstructuredGrid:
         kind = pyvista.CellType.TETRA if mesh.reference.simplex else pyvista.CellType.HEXAHEDRON
@@ -47,7 +54,9 @@ def _draw(run: StoredRun, path: Path) -> None:
 
     def cut_open(grid: pyvista.UnstructuredGrid) -> pyvista.UnstructuredGrid:
         """Without the octant that faces the camera."""
-        return grid.extract_cells(~(grid.cell_centers().points > grid.center).all(axis=1))
+        centre = np.array(grid.center)
+        beyond = centre + 2 * (grid.points.max(axis=0) - centre)
+        return grid.clip_box(np.column_stack([centre, beyond]).ravel(), crinkle=grid.n_cells > 2e5)
 
     meshes = {"structure": run.sampler.macro.mesh} if run.numbers else {}
     meshes |= {f"cell {name}": table.mesh for name, table in reversed(list(run.tables.items()))}
@@ -66,7 +75,7 @@ def _draw(run: StoredRun, path: Path) -> None:
 
     def begin(title: str) -> None:
         plotter.subplot(*next(views))
-        plotter.add_text(title, font_size=10)
+        plotter.add_text(title, position=(0.02, 0.94), font_size=9, viewport=True)
         plotter.add_axes()
 
     for title, mesh in meshes.items():
@@ -74,10 +83,11 @@ def _draw(run: StoredRun, path: Path) -> None:
         grid = opened(mesh)
         grid.cell_data["colour"] = np.array([colours[fill] for fill in mesh.fills])[mesh.regions]
         plotter.add_mesh(cut_open(grid), scalars="colour", rgb=True, ambient=0.2)
-        keys = [(fill_label(fill), colours[fill]) for fill in mesh.fills]
-        plotter.add_legend(
-            keys, bcolor=None, face="rectangle", size=(0.35, 0.04 * len(keys)), loc="lower right"
-        )
+        for row, fill in enumerate(mesh.fills):
+            place, colour = (0.02, 0.89 - 0.04 * row), colours[fill]
+            plotter.add_text(
+                fill_label(fill), position=place, font_size=8, color=colour, viewport=True
+            )
     for name, kind in fields.items() if run.numbers else ():
         begin(f"macro {name} at t = {run.times[-1]:g}")
         grid = opened(meshes["structure"])
@@ -85,11 +95,12 @@ def _draw(run: StoredRun, path: Path) -> None:
             run.folder.macro, run.numbers[-1], name
         )
         bar = {
-            "title": name,
-            "n_labels": 3,
-            "fmt": "%.4g",
+            "title": " " * len(name),  # Bars with the same title would be merged.
+            "n_labels": 2,
+            "fmt": "%.6g",
             "label_font_size": 14,
-            "title_font_size": 14,
+            "position_x": 0.3,
+            "width": 0.55,
         }
         plotter.add_mesh(
             cut_open(grid), scalars=name, cmap=COLOURS[kind], ambient=0.2, scalar_bar_args=bar

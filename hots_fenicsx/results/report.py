@@ -23,7 +23,7 @@ from hots_fenicsx.reconstruct.stored import StoredRun
 from hots_fenicsx.results import cell_figures, run_figures, text
 from hots_fenicsx.results.cell_functions import write_cell_functions
 from hots_fenicsx.results.drawing import STYLE
-from hots_fenicsx.results.render import MISSING, render
+from hots_fenicsx.results.render import render
 from hots_fenicsx.storage.summary import RunFolder
 
 _MOST_POINTS = 8
@@ -50,22 +50,26 @@ def plot(directory: str | PathLike[str], *, comm: Comm = MPI.COMM_WORLD) -> Path
     return run.folder.report
 
 
+def _close_ups(run: StoredRun, peaks: Sequence[Peak]) -> Iterator[Drawing]:
+    """The four solutions around the hottest spot, and around each material's most stressed."""
+    hot = [peak for peak in peaks if peak.quantity == "temperature" and peak.time > 0]
+    hot.sort(key=lambda peak: (peak.cell_mean is not None, peak.value))
+    stressed = [peak for peak in peaks if peak.quantity == "von_mises"][:_MOST_POINTS]
+    spots: list[tuple[str, Peak, str | None]] = [("hottest", peak, None) for peak in hot[-1:]]
+    spots += [(f"stress_{n}", peak, peak.material) for n, peak in enumerate(stressed, start=1)]
+    for name, peak, material in spots:
+        cut = run_figures.close_up(run, np.array(peak.point))
+        what = f"The stress in {material}, around its peak" if material else "The hottest spot"
+        figure = run_figures.four_solutions(run, cut, run.number(peak.time), material)
+        yield "Inside the cells", name, f"{what}, at t = {peak.time:g}{cut.where}.", figure
+
+
 def _solution(run: StoredRun, peaks: Sequence[Peak]) -> Iterator[Drawing]:
     last, now = run.numbers[-1], f"at t = {run.times[-1]:g}"
     figure, cut = run_figures.macro_fields(run)
     yield "Macro fields", "macro", f"The homogenized solution {now}{cut.where}.", figure
-    hot = [peak for peak in peaks if peak.quantity == "temperature"]
     if run.sampler.smallest:
-        stressed = [p for p in peaks if p.quantity == "von_mises"]
-        spots = {"hottest": [p for p in hot if p.time > 0], "most stressed": stressed}
-        for name, found in spots.items():
-            if peak := max(found, key=lambda p: (p.cell_mean is not None, p.value), default=None):
-                cut = run_figures.close_up(run, np.array(peak.point))
-                caption = (
-                    f"The four solutions around the {name} spot, at t = {peak.time:g}{cut.where}."
-                )
-                figure = run_figures.four_solutions(run, cut, run.number(peak.time))
-                yield "Inside the cells", name.replace(" ", "_"), caption, figure
+        yield from _close_ups(run, peaks)
     if run.folder.errors.exists():
         caption = "Errors against the fully resolved solution."
         yield "Errors", "errors", caption, run_figures.error_curves(run.folder.errors)
@@ -119,12 +123,12 @@ def _write(run: StoredRun, peaks: Sequence[Peak]) -> None:
                     sections.setdefault(section, []).append(
                         Picture(caption, folder / f"{name}.png")
                     )
-    if run.case.dimension == 3 and render(run.folder, folder / "views.png"):
+    if run.case.dimension == 3 and (failure := render(run.folder, folder / "views.png")):
+        notes.append(failure)
+        log.warning("%s", failure)
+    elif run.case.dimension == 3:
         caption = "In 3D, with the nearest octant cut away."
         sections["Geometry"].append(Picture(caption, folder / "views.png"))
-    elif run.case.dimension == 3:
-        notes.append(MISSING)
-        log.warning("%s", MISSING)
     trust = run.summary.get("trust", {})
     worst = {
         cell: [

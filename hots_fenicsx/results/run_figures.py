@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from hots_fenicsx.arrays import Floats
 from hots_fenicsx.case.model import ORDERS
-from hots_fenicsx.reconstruct.fields import Fields
+from hots_fenicsx.reconstruct.fields import PORE, Fields
 from hots_fenicsx.reconstruct.lattice import trace
 from hots_fenicsx.reconstruct.macro import Macro
 from hots_fenicsx.reconstruct.stored import StoredRun
@@ -70,21 +70,31 @@ def close_up(run: StoredRun, point: Floats) -> Cut:
         centre = lattices[0].join(indices[0], lattices[0].edges / 2)[0]
         half[:] = np.linalg.norm(lattices[0].to_parent[0]) / 2 * (1 if len(lattices) > 1 else 3)
     low, high = np.clip([centre - half, centre + half], *sampler.macro.bounds)
-    return Cut(low, high, point[-1], pixels=192)
+    step = run.step(run.numbers[0])
+    return Cut(low, high, point, pixels=192).most_telling(
+        lambda points: np.maximum(sampler.sample(points, step, "homogenized").material_index, PORE)
+    )
 
 
-def four_solutions(run: StoredRun, cut: Cut, number: int) -> Figure:
-    """The four orders side by side, and the resolved solution if there is one."""
+def four_solutions(run: StoredRun, cut: Cut, number: int, material: str | None = None) -> Figure:
+    """The four orders side by side, and the resolved solution if there is one.
+
+    With a `material`, only the stress in that one is shown, so that it has the colours to itself.
+    """
     quantities, step = _quantities(run), run.step(number)
+    if material is not None:
+        quantities = {"von_mises": quantities["von_mises"]}
     solutions: dict[str, Mapping[str, Floats]] = {}
     for order in ORDERS:
-        fields = run.sampler.sample(cut.points, step, order)
+        fields = run.sampler.sample(cut.points, step, order, strict=True)
         solutions[order] = {name: getattr(fields, name) for name in quantities}
     if number in run.folder.reference.stored_steps():
         solutions["resolved"] = _stored(run.folder.reference, number, cut, run.case.elastic)
-    figure, axes = panels(len(quantities), len(solutions), 3.1, 3.0)
+    shown = True if material is None else fields.material == material
+    figure, axes = panels(len(quantities), len(solutions), 3.1, 2.9)
     for row, (name, style) in zip(axes, quantities.items(), strict=True):
-        field_maps(row, cut, [fields[name] for fields in solutions.values()], *style)
+        maps = [np.where(shown, solution[name], np.nan) for solution in solutions.values()]
+        field_maps(row, cut, maps, *style)
     for panel, title in zip(axes[0], solutions, strict=True):
         panel.set_title(title)
     for panel in axes.flat:

@@ -10,6 +10,7 @@ from support.commands import ROOT, read_xdmf, small
 
 import hots_fenicsx as hots
 from hots_fenicsx.results import render
+from hots_fenicsx.results.drawing import Cut
 
 NAME = "<b>&$x^$"
 
@@ -34,6 +35,7 @@ def test_the_report_is_self_contained_and_shows_names_as_typed(tmp_path):
         "functions_2",
         "macro",
         "hottest",
+        "stress_3",
         "errors",
         "probe_1",
     } <= pictures
@@ -75,3 +77,25 @@ def test_the_sweep_reuses_its_tables(tmp_path, monkeypatch, capsys):
     assert all(
         hots.Run(path).summary["seconds"]["offline"] == 0 for path in tmp_path.glob("heat_*")
     )
+
+
+def test_a_3d_run_is_drawn_unless_opengl_is_missing(tmp_path):
+    data = {
+        "dimension": 3,
+        "materials": {NAME: {"conductivity": 1}},
+        "structure": {"size": 1, "elements": 2, "fill": NAME},
+        "boundary": [{"on": "all", "temperature": "300 + x"}],
+        "time": {"steady": True},
+    }
+    hots.run(hots.build_case(data), tmp_path)
+    page = hots.plot(tmp_path).read_text(encoding="utf-8")
+    assert (tmp_path / "plots/views.png").exists() != ("install libegl1" in page)
+
+
+def test_a_cut_goes_across_fibres():
+    def fibre_along_y(points):
+        return (np.hypot(points[:, 0] - 0.5, points[:, 2] - 0.5) < 0.3).astype(int)
+
+    cut = Cut(np.zeros(3), np.ones(3)).most_telling(fibre_along_y)
+    assert cut.where == " on the cut y = 0.5"
+    assert fibre_along_y(cut.points).mean() == pytest.approx(np.pi * 0.3**2, rel=0.01)
