@@ -67,6 +67,8 @@ def _sample(options: Namespace) -> str:
 
 def _peaks(options: Namespace) -> str:
     run = hots.Run(options.directory)
+    if run.summary["status"] != "finished" and run.times:
+        log.warning("The run did not finish. These peaks are up to t = %g only.", run.times[-1])
     for warning in run.warnings:
         log.warning("%s", warning)
     return peaks_text(run.peaks(), run.directory)

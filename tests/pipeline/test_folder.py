@@ -84,6 +84,7 @@ def test_a_run_that_leaves_its_tables_says_so_and_stays_readable(tmp_path):
         hots.run(case, tmp_path)
     assert hots.Run(tmp_path).summary["status"] == "failed"
     assert read_xdmf(tmp_path / "macro.xdmf")[0] == hots.Run(tmp_path).times != [0]
+    assert "did not finish" in command("peaks", tmp_path).stderr
     assert hots.run(small(), tmp_path).summary["status"] == "finished"
 
 
