@@ -4,6 +4,7 @@ import argparse
 import errno
 import gc
 import logging
+import os
 import re
 import sys
 from collections.abc import Sequence
@@ -130,7 +131,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return launch.fail("Interrupted.", 1)
     if answer and rank == 0:
-        print(answer)
+        try:
+            print(answer, flush=True)
+        except BrokenPipeError:  # The reader, such as `head`, has had enough.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
 
 

@@ -1,5 +1,6 @@
 """A quiet gmsh session, and its mesh as plain arrays."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -44,7 +45,8 @@ def session() -> Iterator[Any]:
     except Exception as error:
         if type(error) is not Exception:  # Gmsh raises nothing more specific.
             raise
-        raise InputError(None, None, f"gmsh failed: {error}") from None
+        cause = re.sub(r"^'[^']*', ", "", str(error))  # The file that it names is our copy.
+        raise InputError(None, None, f"gmsh failed: {cause}") from None
     finally:
         if ours:
             gmsh.clear()  # A script's variables and macros would outlive the session.

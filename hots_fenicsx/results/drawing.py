@@ -77,11 +77,11 @@ class Cut:
     def most_telling(self, regions: Callable[[Floats], Ints]) -> "Cut":
         """In 3D, the cut turned to show the most of a pattern: across fibres, not along them."""
 
-        def variety(normal: int) -> list[int]:
+        def variety(normal: int) -> int:
             trial = replace(self, pixels=48, normal=normal)
             raster = regions(trial.points).reshape(trial.shape)
-            changes = (int(np.count_nonzero(np.diff(raster, axis=axis))) for axis in (0, 1))
-            return sorted(count.bit_length() for count in changes)
+            down, across = (1 + np.count_nonzero(np.diff(raster, axis=axis)) for axis in (0, 1))
+            return int(down * across) * (4 if normal == 2 else 1)  # In doubt, show x and y.
 
         return self if len(self.low) == 2 else replace(self, normal=max((2, 0, 1), key=variety))
 

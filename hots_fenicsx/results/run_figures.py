@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from hots_fenicsx.arrays import Floats
 from hots_fenicsx.case.model import ORDERS
@@ -153,7 +154,10 @@ def error_curves(path: Path) -> Figure:
         if any(float(row[norm]) > 0 for row in rows):
             panel.set_yscale("log")
             panel.yaxis.set_major_formatter("{x:g}")
-            panel.yaxis.set_minor_formatter("" if np.divide(*panel.get_ylim()) < 0.1 else "{x:.2g}")
+            panel.yaxis.set_minor_locator(LogLocator(subs=(2, 3, 5)))
+            panel.yaxis.set_minor_formatter(
+                "{x:.2g}" if np.divide(*panel.get_ylim()) > 1e-2 else ""
+            )
         panel.set(xlabel="time", ylabel=f"relative error, {norm}")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     return figure
