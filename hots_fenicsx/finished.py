@@ -118,7 +118,7 @@ class Run:
         probe = Probe(key, "", where, (stored.number(time),), _known(order), material_axes)
         write_probe(stored, probe, target, source, comm)
 
-    def peaks(self, comm: Comm = MPI.COMM_WORLD) -> list[Peak]:
+    def peaks(self, *, comm: Comm = MPI.COMM_WORLD) -> list[Peak]:
         """The highest temperature and stresses in each material. Collective.
 
         They are also written to `peaks.json`, if the folder can be written.
