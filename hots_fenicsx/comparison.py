@@ -1,6 +1,6 @@
 """The stage that `hots compare` adds to a run: the resolved solve and the errors."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from hots_fenicsx.case.load import restore_case
 from hots_fenicsx.case.model import Case, Fill, Shapes, fills_of
@@ -8,8 +8,10 @@ from hots_fenicsx.errors import InputError, Stopped
 from hots_fenicsx.files import write_text
 from hots_fenicsx.geometry.build import check_boundaries
 from hots_fenicsx.geometry.nest import Chain, grading_along
+from hots_fenicsx.geometry.surfaces import area_shares
 from hots_fenicsx.geometry.tiling import resolved_mesh, resolved_size
 from hots_fenicsx.media.medium import Region
+from hots_fenicsx.mesh.locate import Locator
 from hots_fenicsx.online.march import march
 from hots_fenicsx.parallel import on_root, stop_requested, together
 from hots_fenicsx.prepare import Meshes
@@ -23,6 +25,10 @@ from hots_fenicsx.storage.steps import read_step, read_structure
 from hots_fenicsx.storage.writing import write_structure
 from hots_fenicsx.tables.table import place
 from hots_fenicsx.verify.errors import NORMS, relative_errors
+from hots_fenicsx.verify.loads import is_loaded, spread_over
+
+#: By boundary, what `area_shares` gives.
+type Shares = dict[str, tuple[float, float]]
 
 
 def with_resolution(case: Case, resolution: int | None) -> Case:
@@ -59,20 +65,30 @@ def check_fits(case: Case, meshes: Meshes, machines: int) -> None:
         )
 
 
-def _resolve(job: Job) -> list[Region]:
-    """Store the resolved mesh, and give every rank its regions."""
+def _resolve(job: Job) -> tuple[Case, list[Region]]:
+    """Store the resolved mesh, and give every rank its case and its regions."""
     case, solution = job.case, job.folder.reference
 
-    def build() -> tuple[tuple[Fill, ...], tuple[Chain, ...], tuple[str, ...]]:
-        resolved = resolved_mesh(case, job.meshes.cells, read_structure(job.folder.macro))
+    def build() -> tuple[tuple[Fill, ...], tuple[Chain, ...], tuple[str, ...], Shares]:
+        structure = read_structure(job.folder.macro)
+        resolved = resolved_mesh(case, job.meshes.cells, structure)
         check_boundaries(resolved.mesh, case.boundaries, case.path)
         if not solution.mesh.exists():
             write_structure(solution, resolved.mesh)
-        return resolved.mesh.fills, resolved.chains, resolved.warnings
+        locator, loaded = Locator(structure), filter(is_loaded, case.boundaries)
+        shares = {b.name: area_shares(resolved.mesh, locator, b.on) for b in loaded}
+        return resolved.mesh.fills, resolved.chains, resolved.warnings, shares
 
-    fills, chains, warnings = on_root(job.comm, build)
+    fills, chains, warnings, shares = on_root(job.comm, build)
     job.warn(*warnings)
-    return [
+    for name, (whole, _) in shares.items():
+        if abs(whole - 1) > 0.01:
+            job.warn(
+                f"With its pores or steps, the resolved boundary {name!r} has {whole:.0%} of the "
+                "structure's area there. Its loads are scaled evenly, to give the same totals."
+            )
+    boundaries = (spread_over(b, *shares.get(b.name, (1, 1))) for b in case.boundaries)
+    return replace(case, boundaries=tuple(boundaries)), [
         Region(place(fill, case, {}).medium, grading_along(case, job.meshes.cells, chain))
         for fill, chain in zip(fills, chains, strict=True)
     ]
@@ -83,8 +99,8 @@ def compare_stage(job: Job, resume: bool) -> None:
     case, comm, solution = job.case, job.comm, job.folder.reference
     log.info("Solving the resolved problem")
     with job.timed("reference"):
-        regions = _resolve(job)
-        statistics = asdict(march(case, regions, solution, comm, resume=resume))
+        scaled, regions = _resolve(job)
+        statistics = asdict(march(scaled, regions, solution, comm, resume=resume))
     job.warn(*(f"In the resolved solve: {warning}" for warning in statistics.pop("warnings")))
     job.save(reference=statistics)
 

@@ -86,9 +86,12 @@ def _first_guess(case: CaseKeys) -> float:
     """A temperature from which to start a steady run."""
     held = [keys.temperature for keys in case.boundary]
     around = [e.ambient for keys in case.boundary for e in (keys.convection, keys.radiation) if e]
+    radiates = any(keys.radiation for keys in case.boundary)
     known = [source.value for source in held + around if isinstance(source, Expression)]
     known += [case.initial.stress_free_temperature, 20 if case.temperature_unit == "C" else 293.15]
-    guess = next(value for value in known if value is not None)
+    # At absolute zero a radiating surface exchanges nothing, and the iteration could not start.
+    coldest = (-273.15 if case.temperature_unit == "C" else 0) if radiates else -np.inf
+    guess = next(value for value in known if value is not None and value > coldest)
     laws = [law for keys in case.materials.values() for law in laws_of(keys).values()]
     for law in laws:
         if isinstance(law, Series):

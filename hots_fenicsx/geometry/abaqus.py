@@ -16,7 +16,7 @@ from hots_fenicsx.geometry.raw import Block, Group, RawMesh, refusal
 _KINDS = {
     **{(1, 2): "line", (1, 3): "line3", (2, 3): "triangle", (2, 6): "triangle6"},
     **{(2, 4): "quad", (2, 8): "quad8", (2, 9): "quad9", (3, 4): "tetra", (3, 10): "tetra10"},
-    **{(3, 8): "hexahedron", (3, 20): "hexahedron20"},
+    **{(3, 8): "hexahedron", (3, 20): "hexahedron20", (3, 27): "hexahedron20"},
 }
 #: By dimension, what goes before the number of nodes in the name of an element type.
 _TYPES = {1: "T[23]D|DC1D", 2: "CP[ES]G?|D?C2D|M3D|R3D|SFM3D|D?S|STRI", 3: "D?C3D"}
@@ -107,7 +107,8 @@ def _elements(card: _Card) -> tuple[str, int, Ints]:
         match = re.match(rf"(?:{start})(\d+)", _BY_MESHIO.get(name, name))
         if match and (kind := _KINDS.get((dimension, int(match[1])))):
             rows = np.array([value for line in card.lines for value in line], dtype=np.int64)
-            rows = rows.reshape(-1, 1 + int(match[1]))
+            # Programs differ on the order of a brick's last seven nodes, which are left out.
+            rows = rows.reshape(-1, 1 + int(match[1]))[:, :21]
             # A line of three nodes has its middle one second.
             return kind, dimension, rows[:, [0, 1, 3, 2]] if kind == "line3" else rows
     raise refusal(

@@ -8,9 +8,11 @@ from collections.abc import Collection
 from importlib import import_module
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
+from hots_fenicsx.arrays import Ints
 from hots_fenicsx.case.model import MeshFile
 from hots_fenicsx.case.text import read_text
 from hots_fenicsx.geometry.abaqus import read_abaqus
@@ -44,12 +46,43 @@ def read_mesh_file(source: MeshFile, dimension: int, order: int, unit_cell: bool
         return _by_meshio(path, _FORMATS[ending], source.regions)
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder) / "mesh.mesh"
+        if re.search(r"(?im)^\s*[a-z]+[PQ]2\b", read_text(path)):
+            copy.write_text(read_text(path), encoding="utf-8")
+            return _second_order_medit(copy)
         # Meshio wants each keyword and its count on lines of their own, and no blank rows.
         text = re.sub(
             r"(?im)^[ \t]*(?!MeshVersion|Dimension)([a-z]+)[ \t]+(\d+)", r"\1\n\2", read_text(path)
         )
         copy.write_text(re.sub(r"\n\s*\n", "\n", text), encoding="utf-8")
         return _by_meshio(copy, "medit", source.regions)
+
+
+def _second_order_medit(path: Path) -> RawMesh:
+    """Through gmsh, since meshio knows no such elements. It makes an entity of each reference."""
+    with session() as gmsh:
+        gmsh.merge(str(path))
+        for dimension, reference in gmsh.model.getEntities():
+            if reference > 0:
+                gmsh.model.addPhysicalGroup(dimension, [reference], reference)
+        return raw_mesh(gmsh)
+
+
+def _mixed_cells(data: Ints) -> list[Any]:
+    """An XDMF "Mixed" topology as meshio's blocks. Its own reader knows only the first order."""
+    from meshio import CellBlock
+    from meshio._common import num_nodes_per_cell
+    from meshio.xdmf.common import xdmf_idx_to_meshio_type
+
+    blocks, start = [], 0
+    while start < len(data):
+        kind = xdmf_idx_to_meshio_type[data[start]]
+        head = 2 if kind in ("vertex", "line") else 1  # These two also state their count.
+        width = head + num_nodes_per_cell[kind]
+        count = int(np.argmin(np.append(data[start::width] == data[start], False)))
+        rows = data[start : start + count * width].reshape(count, width)
+        blocks.append(CellBlock(kind, rows[:, head:]))
+        start += count * width
+    return blocks
 
 
 def _read_msh(path: Path, keys: Collection[str]) -> RawMesh:
@@ -74,7 +107,10 @@ def _read_msh(path: Path, keys: Collection[str]) -> RawMesh:
 
 def _by_meshio(path: Path, module: str, keys: Collection[str]) -> RawMesh:
     try:
-        with contextlib.redirect_stderr(io.StringIO()):
+        with (
+            contextlib.redirect_stderr(io.StringIO()),
+            patch.object(import_module("meshio.xdmf.main"), "translate_mixed_cells", _mixed_cells),
+        ):
             found = import_module(f"meshio.{module}").read(str(path))
     except Exception as error:  # Its readers fail in every way on a damaged file.
         cause = f"cannot be read: it is truncated or damaged ({type(error).__name__}: {error})"

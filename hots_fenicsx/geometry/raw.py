@@ -56,7 +56,7 @@ def _flat_points(raw: RawMesh, blocks: Sequence[Block], d: int) -> Floats:
     used = raw.points[np.unique(np.concatenate([block.nodes.ravel() for block in blocks]))]
     if not np.isfinite(used).all():
         raise refusal("has coordinates that are not finite")
-    if used.shape[1] < d or np.ptp(used[:, d:], axis=0).sum() > 1e-9 * np.ptp(used, axis=0).max():
+    if used.shape[1] < d or np.ptp(used[:, d:], axis=0).sum() > 1e-6 * np.ptp(used, axis=0).max():
         raise refusal("does not lie in a plane z = constant, as the mesh of a 2D case must")
     return np.array(raw.points[:, :d], dtype=float)
 

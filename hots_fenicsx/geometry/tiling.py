@@ -19,6 +19,7 @@ from hots_fenicsx.geometry.facets import (
 from hots_fenicsx.geometry.grid import grid_mesh
 from hots_fenicsx.geometry.nest import Chain, Nest, axes_of, chains_of, inside
 from hots_fenicsx.geometry.periodic import TOLERANCE, on_cell_boundary
+from hots_fenicsx.geometry.surfaces import nearest_facets
 from hots_fenicsx.mesh.mesh import Mesh
 
 
@@ -167,26 +168,9 @@ def _keys(facets: Ints) -> Ints:
 
 def _surface(mesh: Mesh, nest: Nest) -> tuple[Ints, Ints]:
     """The facets on the structure's surface, and for each the structure's own facet there."""
-    from scipy.spatial import cKDTree
-
-    facets, theirs = outer_facets(mesh), outer_facets(nest.structure)
+    facets = outer_facets(mesh)
     facets = facets[~nest.pore[nest.find(facet_points(mesh, facets, 0.05))]]
-    apart = 2 * np.ptp(nest.structure.points, axis=0).sum()
-
-    def marks(mesh: Mesh, facets: Ints) -> Floats:
-        """Facets' middles, with a coordinate that keeps those on different faces far apart."""
-        face = np.zeros(len(facets))
-        for name, rows in face_groups(mesh).items():
-            number = 1 + 2 * "xyz".index(name[0]) + (name[1:] == "max")
-            face[np.isin(_keys(facets), _keys(rows))] = number
-        return np.column_stack([facet_points(mesh, facets), face * apart])
-
-    tree = cKDTree(marks(nest.structure, theirs))
-    gaps, near = tree.query(marks(mesh, facets), k=min(12, len(theirs)))
-    # The nearest middle may be that of a smaller facet next door: prefer the element's own.
-    host = nest.locator.locate(facet_points(mesh, facets, -1e-3))[0]
-    best = ((theirs[near, 0] == host[:, None]) & (gaps < apart)).argmax(axis=1)
-    return facets, theirs[near[np.arange(len(near)), best]]
+    return facets, nearest_facets(mesh, facets, nest.locator, outer_facets(nest.structure))
 
 
 def _between(mesh: Mesh, nest: Nest, theirs: Ints) -> Ints:

@@ -88,10 +88,12 @@ class Scheme:
         strength = checks.survey(case, self._part, T) if number in case.output.steps else 0.0
         if strength > checks.STRONG:
             self.warnings["strong"] = _strong_words(strength)
-        if low < -case.kelvin_offset and any(b.radiation for b in case.boundaries):
+        # Without radiation a case may count from zero, and undershoot that a little.
+        slack = 0 if any(b.radiation for b in case.boundaries) else 0.1 * (high - low) + 1e-9
+        if low < -case.kelvin_offset - slack:
             self.warnings["cold"] = (
-                f"The temperature falls below absolute zero, to {low:.6g}, where radiation has no "
-                "meaning. Check temperature_unit and the loads."
+                f"The temperature falls below absolute zero, to {low:.6g}. "
+                "Check temperature_unit and the signs of the loads."
             )
         return low, high
 

@@ -143,7 +143,9 @@ class Macro:
             if outside.any():
                 first = block.start + int(np.argmax(outside))
                 place = ", ".join(f"{x:.9g}" for x in points[first])
-                cause = f"point {first + 1}, ({place}), is outside the structure, {self.extent}"
+                boxed = (np.clip(points[first], *self.bounds) == points[first]).all()
+                where = "in a hole or beyond the facets of its mesh" if boxed else self.extent
+                cause = f"point {first + 1}, ({place}), is outside the structure, {where}"
                 raise InputError(source, key, cause)
 
     @property

@@ -14,6 +14,7 @@ from hots_fenicsx.reconstruct.sampler import BATCH, Sampler
 from hots_fenicsx.storage.steps import Step
 
 NORMS = ("T_L2", "T_rise_L2", "T_H1", "u_L2", "u_H1", "stress_L2")
+_ROUNDING = 1e-10
 #: Shear stresses count twice in the norm of a tensor.
 _VOIGT_WEIGHTS = np.sqrt([1, 1, 1, 2, 2, 2])
 
@@ -87,8 +88,15 @@ def relative_errors(
 
     size = max(1, BATCH // len(mesh.reference.quadrature(degree)[1]))
     total = comm.bcast(sum(shared_out(comm, squares, list(blocks(len(mesh.elements), size)))))
+    errors, norms = np.sqrt(total[..., 0]), np.sqrt(total[..., 1])
+    # A rise, a gradient or a stress may be zero but for rounding, and is then matched exactly.
+    noise = np.zeros_like(norms)
+    noise[:, 1:3] = _ROUNDING * norms[:, :1] / [1, np.ptp(sampler.macro.bounds, axis=0).min()]
+    if case.elastic:
+        stiffness = max(table.properties["stiffness"].max() for table in sampler.tables.values())
+        noise[:, 5] = 1e3 * _ROUNDING * stiffness * norms[:, 4]
     with np.errstate(invalid="ignore", divide="ignore"):
-        ratios = np.where(total[..., 0] > 0, np.sqrt(total[..., 0] / total[..., 1]), 0)
+        ratios = np.where((errors > 0) & (np.maximum(errors, norms) > noise), errors / norms, 0)
     return dict(zip(ORDERS, ratios, strict=True))
 
 

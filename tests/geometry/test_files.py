@@ -81,11 +81,7 @@ def written(folder, text, ending=".msh", d=2, renumber=False):
     if path.suffix != ending:
         found = meshio.read(path, "gmsh")
         path, data = path.with_suffix(ending), {"tag": found.cell_data["gmsh:physical"]}
-        rows = [i for i, b in enumerate(found.cells) if ending == ".vtu" or b.dim == d]
-        data = {"tag": [data["tag"][i] for i in rows]}
-        meshio.write_points_cells(
-            path, found.points, [found.cells[i] for i in rows], cell_data=data
-        )
+        meshio.write_points_cells(path, found.points, found.cells, cell_data=data)
     return path
 
 
@@ -103,24 +99,21 @@ def assert_laminate(path, regions=NAMES, d=2):
     assert_periodic(mesh)
 
 
-# Abaqus's 27-node brick is not supported, and meshio reads no mixed XDMF of second order.
-UNREAD = {("hexahedron27", "abaqus"), ("mixed", "xdmf")}
-
-
-@pytest.mark.parametrize(
-    "kind, name", [(k, n) for k in KINDS for n in FORMATS if (k, n) not in UNREAD]
-)
+@pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.parametrize("kind", KINDS)
 def test_every_element_in_every_format(tmp_path, kind, name):
     (d, groups), (ending, options) = KINDS[kind], FORMATS[name]
     path = written(tmp_path, PLATE + groups + options, ending, d)
     regions = NUMBERS if ending in (".xdmf", ".vtu") else NAMES
     assert_laminate(path, regions, d)
     part = structure(d, mesh=str(path), regions=regions, degree=1)
-    hot = "xmin" if ending == ".xdmf" else "3" if regions is NUMBERS else "hot"
+    hot = "3" if regions is NUMBERS else "hot"
     assert sorted(part.groups[hot].tolist()) == sorted(part.groups["xmin"].tolist())
 
 
-@pytest.mark.parametrize("kind", ["triangle", "quad", "tetra", "hexahedron"])
+@pytest.mark.parametrize(
+    "kind", ["triangle", "quad", "tetra", "hexahedron", "triangle6", "tetra10"]
+)
 def test_medit(tmp_path, kind):
     d, groups = KINDS[kind]
     path = written(tmp_path, PLATE + groups + "Mesh.SaveElementTagType = 2;", ".mesh", d)

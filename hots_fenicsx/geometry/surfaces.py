@@ -1,0 +1,76 @@
+"""How the stepped or porous surface of a resolved mesh lies on the structure's own."""
+
+import numpy as np
+
+from hots_fenicsx.arrays import Floats, Ints, blocks
+from hots_fenicsx.geometry.facets import facet_points, facet_vertices
+from hots_fenicsx.mesh.locate import Locator
+from hots_fenicsx.mesh.mesh import Mesh
+
+_CANDIDATES = 12
+
+
+def _areas(mesh: Mesh, facets: Ints) -> Floats:
+    """Each facet's outward normal times its area, taking it as flat."""
+    x = mesh.points[facet_vertices(mesh, facets)]
+    if mesh.dimension == 2:
+        areas = (x[:, 1] - x[:, 0])[:, ::-1] * [1, -1]
+    else:
+        areas = np.cross(x[:, -1] - x[:, 0], x[:, 2] - x[:, 1]) / 2
+    outward = facet_points(mesh, facets, 0.1) - facet_points(mesh, facets)
+    return areas * np.sign((areas * outward).sum(axis=1, keepdims=True))
+
+
+def _normals(mesh: Mesh, facets: Ints) -> Floats:
+    areas = _areas(mesh, facets)
+    return areas / np.linalg.norm(areas, axis=1, keepdims=True)
+
+
+def _distances(points: Floats, corners: Floats) -> Floats:
+    """About how far points (n, d) are from facets (n, k, vertices, d); exact straight above one."""
+    d = points.shape[1]
+    edges, offsets = corners[:, :, 1:d] - corners[:, :, :1], points[:, None] - corners[:, :, 0]
+    xi = np.linalg.solve(edges @ edges.swapaxes(2, 3), edges @ offsets[..., None]).clip(0, 1)
+    if corners.shape[2] == 3:
+        xi /= np.maximum(xi.sum(axis=2, keepdims=True), 1)
+    return np.linalg.norm(offsets - (xi * edges).sum(axis=2), axis=2)
+
+
+def nearest_facets(mesh: Mesh, facets: Ints, structure: Locator, theirs: Ints) -> Ints:
+    """For each of a fine mesh's facets, the one among `theirs` that it stands for."""
+    from scipy.spatial import cKDTree
+
+    coarse, middles = structure.mesh, facet_points(mesh, facets)
+    tree, count = cKDTree(facet_points(coarse, theirs)), min(_CANDIDATES, len(theirs))
+    near = tree.query(middles, k=np.arange(1, count + 1))[1]
+    # All those middles may be of smaller facets next door, so the host element's own are added.
+    own = np.full((len(coarse.elements) + 1, len(coarse.reference.facet_nodes)), -1)
+    own[theirs[:, 0], theirs[:, 1]] = np.arange(len(theirs))
+    own = own[structure.locate(facet_points(mesh, facets, -1e-3))[0]]
+    near = np.hstack([near, np.where(own < 0, near[:, :1], own)])
+    corners, normals = coarse.points[facet_vertices(coarse, theirs)], _normals(coarse, theirs)
+    areas, best = _areas(mesh, facets), np.empty(len(facets), dtype=np.int64)
+    for rows in blocks(len(facets), 2**14):
+        size = np.linalg.norm(areas[rows], axis=1, keepdims=True)
+        turn = 1 - np.einsum("nx,nkx->nk", areas[rows] / size, normals[near[rows]])
+        # At an edge of the part, the side that faces the same way wins.
+        cost = _distances(middles[rows], corners[near[rows]]) + turn * size ** (
+            1 / (mesh.dimension - 1)
+        )
+        best[rows] = np.take_along_axis(near[rows], cost.argmin(axis=1)[:, None], axis=1)[:, 0]
+    return theirs[best]
+
+
+def area_shares(mesh: Mesh, structure: Locator, groups: tuple[str, ...]) -> tuple[float, float]:
+    """The area of some groups on a fine mesh over the structure's: whole, and as seen face on.
+
+    Pores lower both. Steps raise the first alone.
+    """
+    facets, theirs = (
+        np.unique(np.vstack([m.groups[name] for name in groups]), axis=0)
+        for m in (mesh, structure.mesh)
+    )
+    areas = _areas(mesh, facets)
+    normals = _normals(structure.mesh, nearest_facets(mesh, facets, structure, theirs))
+    gross = np.linalg.norm(_areas(structure.mesh, theirs), axis=1).sum()
+    return np.linalg.norm(areas, axis=1).sum() / gross, (areas * normals).sum() / gross
