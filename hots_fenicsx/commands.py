@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import hots_fenicsx as hots
@@ -26,8 +27,8 @@ def _solve(options: Namespace) -> str:
     )
     run = solve(_case(options), options.output, **{n: getattr(options, n) for n in names})
     seconds = ", ".join(f"{stage} {s:.1f} s" for stage, s in run.summary["seconds"].items() if s)
-    log.info("Results are in %s%s", run.directory, seconds and f" ({seconds})")
-    return f"Report: {hots.plot(run.directory)}" if options.plot else ""
+    log.info("Results are in %s%s", options.output, seconds and f" ({seconds})")
+    return f"Report: {hots.plot(options.output)}" if options.plot else ""
 
 
 def _numbers(flag: str, words: list[str], counts: tuple[int, ...]) -> list[float]:
@@ -67,11 +68,9 @@ def _sample(options: Namespace) -> str:
 
 def _peaks(options: Namespace) -> str:
     run = hots.Run(options.directory)
-    if run.summary["status"] != "finished" and run.times:
-        log.warning("The run did not finish. These peaks are up to t = %g only.", run.times[-1])
     for warning in run.warnings:
         log.warning("%s", warning)
-    return peaks_text(run.peaks(), run.directory)
+    return peaks_text(run.peaks(), Path(options.directory))
 
 
 COMMANDS: dict[str, Callable[[Namespace], str]] = {

@@ -18,8 +18,9 @@ from hots_fenicsx.case.points import read_points, read_where
 from hots_fenicsx.errors import InputError
 from hots_fenicsx.files import write_text
 from hots_fenicsx.parallel import Comm, on_root
+from hots_fenicsx.progress import log
 from hots_fenicsx.reconstruct.fields import OUTSIDE, Fields
-from hots_fenicsx.reconstruct.peaks import Peak, find_peaks
+from hots_fenicsx.reconstruct.peaks import Peak, caveats, find_peaks
 from hots_fenicsx.reconstruct.stored import StoredRun
 from hots_fenicsx.results.probes import write_probe
 from hots_fenicsx.storage.summary import RunFolder
@@ -29,7 +30,7 @@ class Run:
     """The stored results of a run, finished or not. Nothing here solves anything again."""
 
     def __init__(self, directory: str | PathLike[str]) -> None:
-        self._stored = StoredRun(RunFolder(Path(directory)))
+        self._stored = StoredRun(RunFolder(Path(directory).absolute()))
 
     @property
     def directory(self) -> Path:
@@ -108,6 +109,8 @@ class Run:
             raise InputError(
                 target, None, f"a {key} is written to a file that ends in .xdmf or .csv"
             )
+        if isinstance(where, Points) and target.suffix.lower() in (".xdmf", ".xmf", ".h5"):
+            raise InputError(target, None, "points and lines are written as CSV; name a .csv file")
         written = {
             target.resolve(),
             target.with_suffix(".h5").resolve() if target.suffix.lower() == ".xdmf" else None,
@@ -124,6 +127,8 @@ class Run:
         They are also written to `peaks.json`, if the folder can be written.
         """
         found = find_peaks(self._stored, comm)
+        for note in caveats(self._stored):
+            log.warning("%s", note)
         text = json.dumps([asdict(peak) for peak in found], indent=1) + "\n"
         with suppress(OSError):
             on_root(comm, lambda: write_text(self._stored.folder.peaks, text))

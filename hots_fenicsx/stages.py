@@ -140,7 +140,7 @@ def job_in(
             earlier = make_way(folder, case, resume, overwrite)
             summary = _new_summary(case, meshes, comm.size)
             summary["seconds"] |= earlier.get("seconds", {})
-            return summary
+            return summary | {"resumed": bool(earlier)}
 
         job = Job(case, folder, comm, meshes, solved, on_root(comm, begin))
         job.save()
@@ -226,6 +226,9 @@ def reconstruct_stage(job: Job) -> None:
         for probe in job.case.probes:
             if stop_requested(job.comm):
                 raise Stopped("Stopped before the probes were written. Go on with --resume.")
+            if job.case.time and (lost := sorted(set(probe.steps or ()) - set(run.numbers))):
+                times = ", ".join(f"{job.case.time.at(number):g}" for number in lost[:6])
+                job.warn(f"The probe {probe.name!r} lacks t = {times}: the run had not stored it.")
             ending = ".xdmf" if isinstance(probe.where, Window) else ".csv"
             write_probe(
                 run, probe, job.folder.probes / (probe.name + ending), job.case.path, job.comm

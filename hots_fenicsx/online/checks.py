@@ -46,7 +46,7 @@ def require_known(case: Case, part: Part, T: Floats, low: float, high: float) ->
             raise SolveError(
                 f"The temperature is {reached:.6g} {unit} at {place}, outside the range "
                 f"{medium.limits[0]:g} to {medium.limits[1]:g} {unit} in which {medium.name!r} is "
-                f"known. To go on, {medium.remedy or 'extend its data'}."
+                f"known. Start again, after you {medium.remedy or 'extend its data'}."
             )
 
 

@@ -101,7 +101,7 @@ def _checkpoint(case: Case, solution: Solution, mesh: Mesh) -> Checkpoint | None
     step = checkpoint.step
     if len(step.T) != len(mesh.points) or (step.u is not None) != case.elastic:
         raise InputError(solution.checkpoint, None, "is of another problem; run without --resume")
-    if step.time != case.time.at(step.number):
+    if abs(step.time - case.time.at(step.number)) > 1e-12 * step.time:
         raise InputError(case.path, "time.step", f"is not that of {solution.checkpoint}")
     if step.number > case.time.steps:
         cause = f"is before the checkpoint at t = {step.time:g}; give a later end, or do not resume"

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
+from itertools import product
 
 import numpy as np
 
 from hots_fenicsx.arrays import Floats, blocks
 from hots_fenicsx.mesh.mesh import unique_rows
 from hots_fenicsx.parallel import Comm, shared_out
+from hots_fenicsx.reconstruct.fields import Fields
 from hots_fenicsx.reconstruct.lattice import (
     Descent,
     descents,
@@ -19,10 +21,18 @@ from hots_fenicsx.reconstruct.lattice import (
 )
 from hots_fenicsx.reconstruct.sampler import Sampler
 from hots_fenicsx.reconstruct.search import Search
+from hots_fenicsx.reconstruct.spots import anchors, clouds, polish
 from hots_fenicsx.reconstruct.stored import StoredRun
+from hots_fenicsx.storage.history import read_maxima
+from hots_fenicsx.storage.steps import read_field
 
 #: Attributes of `Fields`.
 QUANTITIES = ("temperature", "von_mises", "principal_stress")
+_STARTS = 6
+
+#: A material and a quantity; then with the value, the time's index and the point.
+type Key = tuple[str, str]
+type Found = tuple[Key, float, int, Floats]
 
 
 @dataclass(frozen=True)
@@ -74,48 +84,85 @@ def sites(descent: Descent, quantity: str) -> Floats:
     return np.vstack([within.reshape(-1, mesh.dimension), near[: 0 if constant else None]])
 
 
+class _Finder:
+    """The stages of the search in one run. A time is an index into its stored steps."""
+
+    def __init__(self, run: StoredRun) -> None:
+        self._run, self._sampler = run, run.sampler
+        self._step = lru_cache(256)(lambda time: run.step(run.numbers[time]))
+        self._near_anchors = lru_cache(4)(self._sample_near_anchors)
+
+    def _sample(self, time: int, points: Floats) -> Fields:
+        return self._sampler.sample(points, self._step(time), "hots", strict=True)
+
+    def _values(self, key: Key, fields: Fields) -> Floats:
+        wanted = fields.material_index == self._sampler.materials.index(key[0])
+        return np.where(wanted, getattr(fields, key[1]), -np.inf)
+
+    def _score(self, key: Key, time: int, points: Floats) -> Floats:
+        parts = (self._sample(time, points[block]) for block in blocks(len(points), 2**16))
+        return np.concatenate([self._values(key, fields) for fields in parts])
+
+    def search(self, task: tuple[Descent, str]) -> Found:
+        """Over the whole part, at the sites of one way down to a material."""
+        descent, quantity = task
+        key, times = (descent.material, quantity), len(self._run.numbers)
+        search = Search(descent, sites(descent, quantity), times, partial(self._score, key))
+        return key, *search.best()
+
+    def _sample_near_anchors(self, time: int) -> tuple[Floats, Fields]:
+        """Clouds as wide as each kind of cell."""
+        centres = anchors(self._run, self._run.numbers[time])
+        radii = sorted({max(table.size) for table in self._sampler.tables.values()})
+        points = clouds(
+            np.tile(centres, (len(radii), 1)),
+            np.repeat(radii, len(centres)),
+            self._sampler.macro.bounds,
+        )
+        return points, self._sample(time, points.reshape(-1, points.shape[2]))
+
+    def finish(self, found: Found) -> Peak:
+        """Look between the sites at the worst time, and describe what is found."""
+        (key, value, time, point), sampler = found, self._sampler
+        score = partial(self._score, key, time)
+        if sampler.smallest and self._run.numbers[time] > 0:
+            points, fields = self._near_anchors(time)
+            scores = self._values(key, fields).reshape(points.shape[:2])
+            best = np.argsort(-scores.max(axis=1), kind="stable")[:_STARTS]
+            starts = np.vstack([point, points[best, scores[best].argmax(axis=1)]])
+            value, point = polish(score, starts, sampler.smallest, sampler.macro.bounds)
+        mean, window, resolution = _surroundings(sampler, point, score)
+        place, layer = tuple(point.tolist()), in_boundary_layer(sampler, point)
+        return Peak(*key, value, self._step(time).time, place, mean, layer, window, resolution)
+
+
 def find_peaks(run: StoredRun, comm: Comm) -> list[Peak]:
     """The peaks of a run, material by material. Collective."""
-    sampler, numbers = run.sampler, run.numbers
-    step = lru_cache(256)(lambda index: run.step(numbers[index]))
+    finder, quantities = _Finder(run), QUANTITIES if run.case.elastic else QUANTITIES[:1]
+    tasks = [(descent, quantity) for descent in descents(run.sampler) for quantity in quantities]
+    results = sorted(shared_out(comm, finder.search, tasks), key=lambda found: found[1])
+    highest = comm.bcast({found[0]: found for found in results if found[1] > -np.inf})
+    keys = [key for key in product(run.sampler.materials, quantities) if key in highest]
+    return comm.bcast(list(shared_out(comm, finder.finish, [highest[key] for key in keys])))
 
-    def values(material: str, quantity: str, index: int, points: Floats) -> Floats:
-        parts = []
-        for block in blocks(len(points), 2**16):
-            fields = sampler.sample(points[block], step(index), "hots", strict=True)
-            wanted = fields.material_index == sampler.materials.index(material)
-            parts.append(np.where(wanted, getattr(fields, quantity), -np.inf))
-        return np.concatenate(parts)
 
-    def search(task: tuple[Descent, str]) -> Peak | None:
-        descent, quantity = task
-
-        def score(index: int, points: Floats) -> Floats:
-            return values(descent.material, quantity, index, points)
-
-        value, index, point = Search(descent, sites(descent, quantity), len(numbers), score).best()
-        if value == -np.inf:
-            return None
-        mean, window, resolution = _surroundings(sampler, point, lambda x: score(index, x))
-        layer = in_boundary_layer(sampler, point)
-        return Peak(
-            descent.material,
-            quantity,
-            value,
-            step(index).time,
-            tuple(point.tolist()),
-            mean,
-            layer,
-            window,
-            resolution,
+def caveats(run: StoredRun) -> list[str]:
+    """Why the stored times may not hold the worst moment."""
+    if not run.numbers:
+        return []
+    notes = []
+    if run.summary["status"] != "finished":
+        notes.append(f"The run did not finish. Its peaks are up to t = {run.times[-1]:g} only.")
+    steps, times, highs = read_maxima(run.folder.macro.history)
+    first = read_field(run.folder.macro, run.numbers[0], "T")
+    stored = highs[np.isin(steps, run.numbers)].max(initial=first.max())
+    if highs.max(initial=stored) - stored > 0.02 * (stored - first.min()) + 1e-6 * abs(stored):
+        notes.append(
+            f"The part is hottest at t = {times[highs.argmax()]:g}, which is not stored: its macro "
+            f"temperature is {highs.max():.6g} then, and at most {stored:.6g} at the stored times. "
+            "The peaks miss that moment; run again with it in output.times."
         )
-
-    quantities = QUANTITIES if sampler.case.elastic else QUANTITIES[:1]
-    tasks = [(descent, quantity) for descent in descents(sampler) for quantity in quantities]
-    found = sorted(filter(None, shared_out(comm, search, tasks)), key=lambda peak: peak.value)
-    highest = {(peak.material, peak.quantity): peak for peak in found}
-    keys = [(material, quantity) for material in sampler.materials for quantity in quantities]
-    return comm.bcast([highest[key] for key in keys if key in highest])
+    return notes
 
 
 def _surroundings(

@@ -82,11 +82,16 @@ def _measurer(run: StoredRun, region: int) -> Callable[[int], _Scales]:
     located, initial = patch.locate(points), case.initial.temperature(points)
     length = float(np.ptp(sampler.macro.bounds, axis=0).max())
 
+    source, strongest = case.loads.heat_source, 0.0
+    if source is not None and not source.steady:  # A pulse may lie between the stored steps.
+        moments = (time.at(n) for n in range(1, time.steps + 1, 1 + time.steps // 1000))
+        strongest = max(np.abs(source(points, moment)).max() for moment in moments)
+
     def measure(number: int) -> _Scales:
         step = run.step(number)
         jet = patch.jet(case, step, points, *located)
         assert jet.hessian is not None
-        theta, source = jet.value[0], case.loads.heat_source
+        theta = jet.value[0]
         change = float(np.abs(theta - initial).max())
         # The floors keep a field that is uniform but for rounding from seeming to vary fast.
         floor = (0.1 * change + 1e-6 * np.abs(theta).max()) / length
@@ -105,7 +110,7 @@ def _measurer(run: StoredRun, region: int) -> Callable[[int], _Scales]:
             (float(theta.min()), float(theta.max())),
             change + 1e-6 * float(np.abs(theta).max()),
             float(np.abs(jet.rate).max()),
-            float(np.abs(jet.heat).max()),
+            float(np.abs(jet.heat).max(initial=strongest)),
             float(heat_rate),
             _rms(jet.value[1:]),
             _rms(jet.acceleration + gravity),

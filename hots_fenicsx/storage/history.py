@@ -4,6 +4,8 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from hots_fenicsx.arrays import Floats
 from hots_fenicsx.case.model import Case
 from hots_fenicsx.files import write_text
@@ -27,6 +29,13 @@ def header(case: Case) -> str:
     kinds = ["heat_flow"] + [f"force_{axis}" for axis in "xyz"[: case.dimension] if case.elastic]
     names = [csv_cell(f"{kind}_{b.name}") for b in case.boundaries for kind in kinds]
     return ",".join(["step", "t", "iterations", "T_min", "T_max", *names]) + "\n"
+
+
+def read_maxima(path: Path) -> Floats:
+    """The columns `step`, `t` and `T_max`, of the whole rows that the file has."""
+    lines = path.read_bytes().split(b"\n")[1:-1] if path.exists() else []
+    rows = [line.split(b",")[:5] for line in lines if line[:1].isdigit()]
+    return np.array(rows, dtype=float).reshape(-1, 5)[:, [0, 1, 4]].T
 
 
 def cut_history(path: Path, first_line: str, length: int) -> bool:

@@ -4,6 +4,7 @@ import json
 import shutil
 from dataclasses import dataclass
 from itertools import chain
+from math import ceil
 from pathlib import Path
 from typing import Any
 
@@ -126,8 +127,20 @@ def make_way(folder: RunFolder, case: Case, resume: bool, overwrite: bool) -> Su
     if resume and not changed:
         _clear(folder, old, same=True, resumed=True)
         return summary
-    if stored and not overwrite and (resume or summary["status"] != "failed"):
+    # Mending the inputs of a first attempt that failed needs no flag.
+    mended = changed and not resume and summary["status"] == "failed" and not summary.get("resumed")
+    if stored and not overwrite and not mended:
         assert case.output is not None
+        if resume and changed == ["time.step"]:
+            assert old.time is not None and case.time is not None
+            step = old.time.step
+            end = step * ceil(case.time.at(case.time.steps) / step - 1e-9)
+            cause = (
+                f"the folder's steps are {step:g} long, and these would be {case.time.step:g}, as "
+                f"steps are fitted to time.end; resume with --set time.step={step!r} "
+                f"--set time.end={end!r}, or {advice}"
+            )
+            raise InputError(folder.root, "time.step", cause)
         if changed:
             verb = "cannot be resumed with" if resume else "holds the results of"
             raise InputError(

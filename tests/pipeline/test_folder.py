@@ -1,6 +1,7 @@
 """The rules of a run folder, and failures that leave it readable."""
 
 import json
+import re
 import shutil
 
 import h5py
@@ -151,3 +152,39 @@ def test_names_stay_text_in_a_csv_file(tmp_path):
 def test_the_folder_is_out_unless_given(tmp_path):
     command("run", config("example1"), *settings(SMALL), cwd=tmp_path)
     assert hots.Run(tmp_path / "out").times[-1] == pytest.approx(0.2)
+
+
+def test_a_failed_extension_leaves_the_results_protected(tmp_path):
+    def ramp(**more):
+        return small(loads__heat_source="1e10*(1 + 100*max(t - 0.2, 0))", **more)
+
+    hots.run(ramp(), tmp_path)
+    with pytest.raises(SolveError):
+        hots.run(ramp(time__end=1), tmp_path, resume=True)
+    for other in (ramp(time__end=0.1), small()):
+        with pytest.raises(InputError, match="--overwrite"):
+            hots.run(other, tmp_path)
+
+
+def test_a_run_with_shortened_steps_says_how_to_extend_it(tmp_path):
+    hots.run(small(time__end=0.07), tmp_path)
+    with pytest.raises(InputError) as refusal:
+        hots.run(small(), tmp_path, resume=True)
+    advised = {key: float(x) for key, x in re.findall(r"--set (\S+)=([\d.]+)", str(refusal.value))}
+    run = hots.run(small(**advised), tmp_path, resume=True)
+    assert run.summary["iterations"]["resumed_from"] == 4 and run.times[-1] == pytest.approx(0.21)
+
+
+def test_a_probe_time_that_was_never_stored_is_named(folder):
+    probe = {"name": "late", "points": [[0, 0]], "times": [0.04, 0.2]}
+    warnings = hots.run(small(probes=[probe]), folder, resume=True).warnings
+    assert any("'late' lacks t = 0.04" in warning for warning in warnings)
+
+
+def test_an_open_run_stays_in_its_folder(folder, monkeypatch):
+    monkeypatch.chdir(folder.parent)
+    run = hots.Run(folder.name)
+    monkeypatch.chdir(folder)
+    assert run.times == [0, 0.1, 0.2]
+    with pytest.raises(InputError, match="written as CSV"):
+        run.export("points.xdmf", points=[[0, 0]])

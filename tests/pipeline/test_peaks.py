@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support.commands import small
 
 import hots_fenicsx as hots
 
@@ -47,3 +48,21 @@ def test_a_peak_at_a_hole_lies_in_the_part(tmp_path):
     (peak,) = hots.run(case, tmp_path / "out").peaks()
     assert np.hypot(*peak.point) == pytest.approx(1, abs=1e-3)
     assert peak.value == pytest.approx(350, abs=0.05) and peak.in_boundary_layer
+
+
+def test_a_peak_in_a_cut_cell_at_a_corner_matches_a_dense_search(tmp_path):
+    turned = {"cells.meso.fill": {"fill": "micro", "rotation": 30}, "boundary.0.on": "xmin"}
+    run = hots.run(small(time__steady=True, loads__heat_source=1e9, **turned), tmp_path)
+    fields = run.sample(np.indices((401, 401)).reshape(2, -1).T * 0.01 / 400)
+    for peak in run.peaks():
+        dense = getattr(fields, peak.quantity)[fields.material == peak.material].max()
+        zero = 373.15 * (peak.quantity == "temperature")
+        assert peak.value - zero > 0.98 * (dense - zero), peak
+
+
+def test_a_pulse_between_stored_times_is_pointed_out_and_not_distrusted(tmp_path, caplog):
+    pulse = "1e10*exp(-((t - 0.2)/0.05)^2)"
+    run = hots.run(small(loads__heat_source=pulse, time__end=1, output__every=50), tmp_path)
+    assert not any("too slow" in warning for warning in run.warnings)
+    run.peaks()
+    assert "hottest at t = 0.2" in caplog.text
