@@ -36,13 +36,15 @@ def anchors(run: StoredRun, number: int) -> Floats:
 
 
 def clouds(centres: Floats, radii: Floats, bounds: Floats, seed: int = 0) -> Floats:
-    """Points (centres, n, d) in a box around each centre, the first being the centre itself.
+    """Points (centres, n, d) in a box around each centre.
 
-    They are clipped to the part's bounds, which puts many on its faces, edges and corners.
+    They have no more digits than are printed, so that a printed place is on the same side of an
+    interface. They are clipped to the part's bounds, which puts many on its faces and corners.
     """
     offsets = np.random.default_rng(seed).uniform(-1, 1, (len(centres), _CLOUD, centres.shape[1]))
-    offsets[:, 0] = 0
-    return np.clip(centres[:, None] + offsets * np.reshape(radii, (-1, 1, 1)), *bounds)
+    points = centres[:, None] + offsets * np.reshape(radii, (-1, 1, 1))
+    unit = 10.0 ** (np.floor(np.log10(np.abs(points) + 1e-200)) - 6)
+    return np.clip(np.round(points / unit) * unit, *bounds)
 
 
 def polish(
@@ -52,6 +54,7 @@ def polish(
     rows = np.arange(len(starts))
     for round_ in range(_ROUNDS):
         points = clouds(starts, np.array(radius * 0.5**round_), bounds, seed=round_ + 1)
+        points[:, 0] = starts
         scores = score(points.reshape(-1, points.shape[2])).reshape(points.shape[:2])
         starts = points[rows, scores.argmax(axis=1)]
     return float(scores.max()), starts[scores.max(axis=1).argmax()]

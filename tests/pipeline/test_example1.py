@@ -119,6 +119,8 @@ def test_peaks_are_those_of_a_search_of_every_micro_cell(out, tmp_path):
             highest[peak["material"], peak["quantity"]] - zero, rel=0.02
         )
         there = run.sample([peak["point"]], peak["time"])
+        printed = run.sample([[float(f"{x:.7g}") for x in peak["point"]]], peak["time"])
+        assert printed.material[0] == peak["material"]
         assert getattr(there, peak["quantity"])[0] == pytest.approx(peak["value"])
         assert there.material[0] == peak["material"] and peak["cell_mean"] < peak["value"]
         # The middle of the part is hottest, and its clamped edge carries the most.
