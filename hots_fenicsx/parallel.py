@@ -11,8 +11,6 @@ from hots_fenicsx.errors import HotsError
 
 Comm = MPI.Intracomm
 
-_ROUND = 16
-
 _stop = threading.Event()
 
 
@@ -72,22 +70,16 @@ def stop_requested(comm: Comm) -> bool:
 
 
 def shared_out[A, T](comm: Comm, work: Callable[[A], T], tasks: Sequence[A]) -> Iterator[T]:
-    """Deal the tasks out to the ranks, and yield their results in order on rank 0 only.
+    """Do the tasks a rank each, and yield their results in order on rank 0 only.
 
-    Collective: every rank must run it to its end. Rank 0 holds one round of results at most.
+    Collective: every rank must run it to its end. Rank 0 holds one result of each rank at most.
     """
-    for batch in _rounds(comm, tasks):
+    for start in range(0, len(tasks), comm.size):
         results = []
         with together(comm):
-            results = [work(task) for task in batch[comm.rank :: comm.size]]
-        if parts := comm.gather(results) if comm.size > 1 else [results]:
-            yield from (parts[i % comm.size][i // comm.size] for i in range(len(batch)))
-
-
-def _rounds[A](comm: Comm, tasks: Sequence[A]) -> Iterator[Sequence[A]]:
-    """Few ranks take several tasks each between meetings, which evens out their times."""
-    length = comm.size * max(_ROUND // comm.size, 1) if comm.size > 1 else 1
-    return (tasks[start : start + length] for start in range(0, len(tasks), length))
+            results = [work(task) for task in tasks[start + comm.rank :][:1]]
+        for part in (comm.gather(results) or []) if comm.size > 1 else [results]:
+            yield from part
 
 
 def write_shared[A, T](
@@ -100,8 +92,8 @@ def write_shared[A, T](
     with ExitStack() as stack:
         with together(comm):
             write = stack.enter_context(writer()) if comm.rank == 0 else None
-        for batch in _rounds(comm, tasks):
-            results = list(shared_out(comm, work, batch))
+        for start in range(0, len(tasks), comm.size):
+            results = list(shared_out(comm, work, tasks[start : start + comm.size]))
             with together(comm):
                 for result in results:
                     write(result)  # type: ignore[misc]
