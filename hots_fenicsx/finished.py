@@ -20,7 +20,7 @@ from hots_fenicsx.files import write_text
 from hots_fenicsx.parallel import Comm, on_root
 from hots_fenicsx.progress import log
 from hots_fenicsx.reconstruct.fields import OUTSIDE, Fields
-from hots_fenicsx.reconstruct.peaks import Peak, caveats, find_peaks
+from hots_fenicsx.reconstruct.peaks import Peak, find_peaks, missed_moment
 from hots_fenicsx.reconstruct.stored import StoredRun
 from hots_fenicsx.results.probes import write_probe
 from hots_fenicsx.storage.summary import RunFolder
@@ -127,8 +127,10 @@ class Run:
         They are also written to `peaks.json`, if the folder can be written.
         """
         found = find_peaks(self._stored, comm)
-        for note in caveats(self._stored):
-            log.warning("%s", note)
+        if self.summary["status"] != "finished":
+            log.warning("The run did not finish. Its peaks are up to t = %g only.", self.times[-1])
+        if missed := missed_moment(self._stored):
+            log.warning("%s", missed)
         text = json.dumps([asdict(peak) for peak in found], indent=1) + "\n"
         with suppress(OSError):
             on_root(comm, lambda: write_text(self._stored.folder.peaks, text))

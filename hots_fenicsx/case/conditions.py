@@ -12,6 +12,7 @@ from hots_fenicsx.case.expression import Expression, parse
 from hots_fenicsx.case.fields import Bounds, field_of
 from hots_fenicsx.case.materials import laws_of
 from hots_fenicsx.case.model import (
+    KELVIN_OFFSET,
     Boundary,
     Box,
     Case,
@@ -90,7 +91,7 @@ def _first_guess(case: CaseKeys) -> float:
     known = [source.value for source in held + around if isinstance(source, Expression)]
     known += [case.initial.stress_free_temperature, 20 if case.temperature_unit == "C" else 293.15]
     # At absolute zero a radiating surface exchanges nothing, and the iteration could not start.
-    coldest = (-273.15 if case.temperature_unit == "C" else 0) if radiates else -np.inf
+    coldest = -KELVIN_OFFSET[case.temperature_unit] if radiates else -np.inf
     guess = next(value for value in known if value is not None and value > coldest)
     laws = [law for keys in case.materials.values() for law in laws_of(keys).values()]
     for law in laws:
@@ -167,7 +168,7 @@ def _boundary(keys: BoundaryKeys, fields: _Fields, name: str, case: CaseKeys) ->
             fields.make(film.ambient, "convection.ambient"),
         )
     if glow := keys.radiation:
-        absolute_zero = -273.15 if case.temperature_unit == "C" else 0
+        absolute_zero = 0 - KELVIN_OFFSET[case.temperature_unit]  # Never "-0" in a message.
         radiation = Exchange(
             fields.make(glow.emissivity, "radiation.emissivity", (0, 1)),
             fields.make(glow.ambient, "radiation.ambient", (absolute_zero, np.inf)),

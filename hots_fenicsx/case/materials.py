@@ -8,6 +8,7 @@ import numpy as np
 
 from hots_fenicsx.arrays import Floats
 from hots_fenicsx.case.expression import Expression
+from hots_fenicsx.case.model import KELVIN_OFFSET
 from hots_fenicsx.case.schema import CaseKeys, MaterialKeys
 from hots_fenicsx.case.series import Series
 from hots_fenicsx.case.values import forbid, given, plain, require
@@ -197,7 +198,7 @@ def _elasticity(keys: MaterialKeys, key: str, case: CaseKeys, free: float | None
             strain = strain.mapped(lambda alpha: to_voigt(alpha) * _ENGINEERING)
             modulus = product("ij,j->i", stiffness, strain)
     if keys.coupling is None:
-        offset = 273.15 if case.temperature_unit == "C" else 0.0
+        offset = KELVIN_OFFSET[case.temperature_unit]
         coupling = product(",i->i", Combination(lambda t, _: [t + offset], np.ones(1)), modulus)
     else:
         coupling = _stress_like(keys.coupling, f"{key}.coupling")

@@ -13,6 +13,7 @@ from hots_fenicsx.arrays import Floats
 from hots_fenicsx.media.medium import Medium
 
 VOID = "void"
+KELVIN_OFFSET = {"K": 0.0, "C": 273.15}
 ORDERS = ("homogenized", "two-scale", "lower-order", "hots")
 
 Vector = tuple[float, ...]
@@ -335,4 +336,4 @@ class Case:
     @property
     def kelvin_offset(self) -> float:
         """What to add to a temperature to make it absolute."""
-        return 273.15 if self.temperature_unit == "C" else 0.0
+        return KELVIN_OFFSET[self.temperature_unit]

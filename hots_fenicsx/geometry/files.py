@@ -8,7 +8,6 @@ from collections.abc import Collection
 from importlib import import_module
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 
@@ -42,19 +41,21 @@ def read_mesh_file(source: MeshFile, dimension: int, order: int, unit_cell: bool
         return _read_msh(path, source.regions)
     if ending not in _FORMATS:
         raise refusal(f"is of no known format; use .msh, .geo, .inp, {', '.join(_FORMATS)}")
-    if ending != ".mesh":
-        return _by_meshio(path, _FORMATS[ending], source.regions)
+    if ending == ".mesh":
+        return _read_medit(read_text(path), source.regions)
+    return _by_meshio(path, _FORMATS[ending], source.regions)
+
+
+def _read_medit(text: str, keys: Collection[str]) -> RawMesh:
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder) / "mesh.mesh"
-        if re.search(r"(?im)^\s*[a-z]+[PQ]2\b", read_text(path)):
-            copy.write_text(read_text(path), encoding="utf-8")
+        if re.search(r"(?im)^\s*[a-z]+[PQ]2\b", text):
+            copy.write_text(text, encoding="utf-8")
             return _second_order_medit(copy)
         # Meshio wants each keyword and its count on lines of their own, and no blank rows.
-        text = re.sub(
-            r"(?im)^[ \t]*(?!MeshVersion|Dimension)([a-z]+)[ \t]+(\d+)", r"\1\n\2", read_text(path)
-        )
+        text = re.sub(r"(?im)^[ \t]*(?!MeshVersion|Dimension)([a-z]+)[ \t]+(\d+)", r"\1\n\2", text)
         copy.write_text(re.sub(r"\n\s*\n", "\n", text), encoding="utf-8")
-        return _by_meshio(copy, "medit", source.regions)
+        return _by_meshio(copy, "medit", keys)
 
 
 def _second_order_medit(path: Path) -> RawMesh:
@@ -106,6 +107,8 @@ def _read_msh(path: Path, keys: Collection[str]) -> RawMesh:
 
 
 def _by_meshio(path: Path, module: str, keys: Collection[str]) -> RawMesh:
+    from unittest.mock import patch
+
     try:
         with (
             contextlib.redirect_stderr(io.StringIO()),

@@ -146,23 +146,20 @@ def find_peaks(run: StoredRun, comm: Comm) -> list[Peak]:
     return comm.bcast(list(shared_out(comm, finder.finish, [highest[key] for key in keys])))
 
 
-def caveats(run: StoredRun) -> list[str]:
-    """Why the stored times may not hold the worst moment."""
+def missed_moment(run: StoredRun) -> str | None:
+    """A warning, if the part was hottest at a time that is not stored."""
     if not run.numbers:
-        return []
-    notes = []
-    if run.summary["status"] != "finished":
-        notes.append(f"The run did not finish. Its peaks are up to t = {run.times[-1]:g} only.")
+        return None
     steps, times, highs = read_maxima(run.folder.macro.history)
     first = read_field(run.folder.macro, run.numbers[0], "T")
     stored = highs[np.isin(steps, run.numbers)].max(initial=first.max())
     if highs.max(initial=stored) - stored > 0.02 * (stored - first.min()) + 1e-6 * abs(stored):
-        notes.append(
+        return (
             f"The part is hottest at t = {times[highs.argmax()]:g}, which is not stored: its macro "
             f"temperature is {highs.max():.6g} then, and at most {stored:.6g} at the stored times. "
             "The peaks miss that moment; run again with it in output.times."
         )
-    return notes
+    return None
 
 
 def _surroundings(

@@ -144,6 +144,7 @@ def indicators(run: StoredRun, comm: Comm) -> list[Indicator]:
         history = list(shared_out(comm, _measurer(run, region), numbers))
         for count, now in enumerate(history, start=1):
             # A rate is set against the largest amplitude so far, which a passing zero is not.
+            # That of the source is its largest over the whole run.
             past = history[:count]
             frequency = max(
                 now.rate / (max(s.change for s in past) + _TINY),

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -34,17 +35,15 @@ _CONSTANTS = {
 _KINDS = (r"[MR]_\d", r"[NT]_\d\d", "[PO]", r"[MR]_\d\d", "h", r"A\*?")
 
 
-def _regions(mesh: Mesh) -> tuple[Cut, Ints]:
-    """A cut through the middle of a mesh, and the region of each pixel or -1."""
-    macro = Macro(mesh)
+def _regions(macro: Macro, points: Floats) -> Ints:
+    """The region of each point, or -1."""
+    patch = macro.near(points)
+    elements = patch.locate(points, strict=True)[0]
+    return np.where(elements >= 0, patch.mesh.regions[elements], -1)
 
-    def regions(points: Floats) -> Ints:
-        patch = macro.near(points)
-        elements = patch.locate(points, strict=True)[0]
-        return np.where(elements >= 0, patch.mesh.regions[elements], -1)
 
-    cut = Cut(*macro.bounds).most_telling(regions)
-    return cut, regions(cut.points)
+def _middle_cut(macro: Macro) -> Cut:
+    return Cut(*macro.bounds).most_telling(partial(_regions, macro))
 
 
 def geometries(meshes: Mapping[str, Mesh]) -> Figure:
@@ -53,9 +52,10 @@ def geometries(meshes: Mapping[str, Mesh]) -> Figure:
     figure, axes = panels(-(-len(meshes) // columns), columns, height=4.2)
     colours = fill_colours([fill for mesh in meshes.values() for fill in mesh.fills])
     for panel, (title, mesh) in zip(axes.flat, meshes.items(), strict=False):
-        cut, regions = _regions(mesh)
+        macro = Macro(mesh)
+        cut = _middle_cut(macro)
         palette = np.array([*(colours[fill] for fill in mesh.fills), (1, 1, 1)])
-        cut.show(panel, palette[regions])
+        cut.show(panel, palette[_regions(macro, cut.points)])
         panel.set_title(title + cut.where.replace(" on the cut", "\n"))
         keys = [Patch(color=colours[fill]) for fill in mesh.fills]
         labels = [fill_label(fill) for fill in mesh.fills]
@@ -85,7 +85,7 @@ def effective_properties(table: CellTable, unit: str) -> Figure:
 
 def cell_functions(table: CellTable, micro: bool) -> Figure | None:
     """A few functions at the lowest temperature: of each kind, a large load case and component."""
-    locator, cut = Locator(table.mesh), _regions(table.mesh)[0]
+    locator, cut = Locator(table.mesh), _middle_cut(Macro(table.mesh))
     located = locator.locate(cut.points)
     functions, chosen = dict(named_functions(table, 0, micro)), dict[str, Floats]()
     for kind in _KINDS:

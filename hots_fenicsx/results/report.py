@@ -18,7 +18,7 @@ from hots_fenicsx.case.model import Points
 from hots_fenicsx.files import write_text
 from hots_fenicsx.parallel import Comm, on_root
 from hots_fenicsx.progress import log
-from hots_fenicsx.reconstruct.peaks import Peak, caveats, find_peaks
+from hots_fenicsx.reconstruct.peaks import Peak, find_peaks, missed_moment
 from hots_fenicsx.reconstruct.stored import StoredRun
 from hots_fenicsx.results import cell_figures, run_figures, text
 from hots_fenicsx.results.cell_functions import write_cell_functions
@@ -112,7 +112,8 @@ def _cells(run: StoredRun) -> Iterator[Drawing]:
 
 
 def _write(run: StoredRun, peaks: Sequence[Peak]) -> None:
-    folder, notes = run.folder.root / "plots", caveats(run)
+    folder, missed = run.folder.root / "plots", missed_moment(run)
+    notes = [missed] if missed else []
     folder.mkdir(exist_ok=True)
     sections: dict[str, list[Picture]] = {}
     with matplotlib.rc_context(STYLE):
