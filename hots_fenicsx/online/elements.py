@@ -21,8 +21,8 @@ from hots_fenicsx.media.kinematics import Kinematics
 from hots_fenicsx.media.medium import Medium, Region
 from hots_fenicsx.mesh.axes import orientations_at
 from hots_fenicsx.mesh.mesh import Mesh
+from hots_fenicsx.online.loops import entries_first, is_sound
 from hots_fenicsx.online.problem import Problem
-from hots_fenicsx.online.reduce import extent
 from hots_fenicsx.runtime.parallel import Comm
 
 #: The points in a block: few enough for the processor's cache,
@@ -70,6 +70,10 @@ class Block:
         """What a form is integrated over."""
         return self.cells
 
+    @property
+    def point_count(self) -> int:
+        return len(self.cells) * self.basis.shape[1]
+
     def gather(self, values: Floats) -> Floats:
         """Nodal values by element, as (elements, nodes of one, ...)."""
         return values.take(self.nodes, axis=0)
@@ -110,7 +114,13 @@ class Block:
 
     def loads(self, components: Sequence[Field], time: float) -> Floats:
         """A vector load at the points."""
-        return np.stack(np.broadcast_arrays(*(self.load(c, time) for c in components)), axis=1)
+        key = tuple(map(id, components))
+        if key in self._kept:
+            return self._kept[key]
+        values = np.array(np.broadcast_arrays(*(self.load(c, time) for c in components))).T
+        if all(c.steady and c.uniform for c in components):
+            self._kept[key] = values
+        return values
 
     def law(self, name: str, temperature: Floats) -> Floats:
         """A law at the points, which have these temperatures.
@@ -125,13 +135,16 @@ class Block:
             temperature, grading = temperature[:1], None if grading is None else grading[:1]
         values = medium(name, temperature, grading)
         # A positive diagonal is cheap to see. `require_definite` looks at whole matrices.
-        signs = np.diagonal(values, axis1=1, axis2=2) if values.ndim == 3 else values
-        if not np.isfinite(values.sum()):
-            self.refuse(name, temperature, ~np.isfinite(values), "is not a finite number")
-        if name in _POSITIVE and min(extent(row)[0] for row in np.atleast_2d(signs.T)) <= 0:
+        diagonal = values.shape[-1] + 1 if name in _POSITIVE else 0
+        entries = entries_first(values)
+        values = entries.T.reshape(values.shape)
+        if not is_sound(entries, diagonal):
+            if not np.isfinite(values.sum()):
+                self.refuse(name, temperature, ~np.isfinite(values), "is not a finite number")
+            signs = np.diagonal(values, axis1=1, axis2=2) if values.ndim == 3 else values
             self.refuse(name, temperature, signs <= 0, "is not positive")
-        if name == "density" and signs.min() < 0:
-            self.refuse(name, temperature, signs < 0, "is negative")
+        if name == "density" and values.min() < 0:
+            self.refuse(name, temperature, values < 0, "is negative")
         if name in medium.constant:
             self._kept[name] = values
         return values

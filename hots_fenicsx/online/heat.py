@@ -75,7 +75,7 @@ class Heat:
         self._matrix = Kernel.over_volume(forms.heat_matrix, part)
         held = held_unknowns(problem, part, [[b.temperature] for b in problem.boundaries])
         self._needs_film = self._steady and not held
-        self.system = System(problem, part, self._matrix.create_matrix(), held)
+        self.system = System(problem, part, self._matrix, held)
         self.loads = SurfaceLoads(problem, part, forms.INFLOWS)
         self.totals = np.zeros((len(problem.boundaries), 1))
         self._time = state.time

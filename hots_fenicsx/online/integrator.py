@@ -9,8 +9,11 @@ velocity. Nothing here assumes that steps are equally long.
 from dataclasses import dataclass, replace
 from math import prod
 
+import numpy as np
+
 from hots_fenicsx.arrays import Floats
-from hots_fenicsx.online.reduce import greatest_size, largest
+from hots_fenicsx.online.loops import divide_differences
+from hots_fenicsx.online.reduce import largest
 from hots_fenicsx.runtime.parallel import Comm
 
 #: So many past values are kept, which bounds the order of a step's first guess.
@@ -19,17 +22,21 @@ _KEPT = 7
 NEEDED = 3
 
 
+def _flat(stacked: Floats) -> Floats:
+    return stacked.reshape(len(stacked), stacked[0].size)
+
+
 @dataclass(frozen=True, eq=False)
 class Past:
     """The polynomial through a field's last values, in Newton's form.
 
     Attributes:
         ages: How long before the last finished step each value was reached, from zero up.
-        differences: The last value, then its first, second ... divided differences.
+        differences: The last value, then its first, second ... divided differences, stacked.
     """
 
     ages: tuple[float, ...]
-    differences: tuple[Floats, ...]
+    differences: Floats
 
     @property
     def last(self) -> Floats:
@@ -42,10 +49,10 @@ class Past:
     def extended(self, values: Floats, length: float, kept: int) -> "Past":
         """The past after one more step, of at most `kept` values."""
         ages = (0.0, *(length + age for age in self.ages[: kept - 1]))
-        differences = [values.copy()]
-        for age, earlier in zip(ages[1:], self.differences, strict=False):
-            differences.append((differences[-1] - earlier) / age)
-        return Past(ages, tuple(differences))
+        differences = np.empty((len(ages), *values.shape))
+        differences[0] = values
+        divide_differences(_flat(differences), _flat(self.differences), np.array(ages))
+        return Past(ages, differences)
 
     def cut(self, kept: int) -> "Past":
         """The polynomial through the last few values only."""
@@ -86,12 +93,12 @@ class Unknown:
 
     def guess(self, length: float, comm: Comm) -> None:
         """Extrapolate over a step, with the terms of the polynomial that come before the least."""
-        differences = self.past.differences[1:]
-        weights = [self.past.weight(order + 1, length) for order in range(len(differences))]
-        sizes = largest(comm, [*map(greatest_size, differences)]) * weights
-        self.values[:] = self.previous
-        for order in range(sizes.argmin() if differences else 0):
-            self.values += weights[order] * differences[order]
+        differences = _flat(self.past.differences)[1:]
+        weights = np.cumprod(np.add(length, self.past.ages[:-1]))
+        sizes = largest(comm, np.abs(differences).max(axis=1, initial=0.0)) * weights
+        used = sizes.argmin() if len(sizes) else 0
+        change = weights[:used] @ differences[:used]
+        np.add(self.previous, change.reshape(self.values.shape), out=self.values)
 
 
 @dataclass(eq=False)

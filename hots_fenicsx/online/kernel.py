@@ -12,7 +12,7 @@ from typing import Any, Literal
 import basix.ufl
 import numpy as np
 import ufl
-from dolfinx import fem
+from dolfinx import cpp, fem
 from dolfinx.fem import petsc as fem_petsc
 from dolfinx.fem.forms import CompiledForm
 from petsc4py import PETSc
@@ -21,6 +21,7 @@ from hots_fenicsx.arrays import Floats, Ints
 from hots_fenicsx.fem.calculus import Calculus, Expr
 from hots_fenicsx.fem.form_cache import compile_unbound
 from hots_fenicsx.online.elements import Block, Part
+from hots_fenicsx.online.loops import entries_first, pack_nodal, pack_points
 from hots_fenicsx.online.surface import Surface, facet_rule
 
 Space = Literal["scalar", "vector"]
@@ -155,6 +156,12 @@ class _Slot:
     columns: slice
     entries: Ints
 
+    def fits(self, rows: int, where: Block | Surface) -> bool:
+        """Whether a value has the right number of rows, which the compiled loops do not check."""
+        if self.declared.nodal:
+            return rows == len(where.coordinates)
+        return rows == 1 or isinstance(where, Surface) or rows == where.point_count
+
 
 def _layout(compiled: CompiledForm, declared: Mapping[str, _Declared]) -> dict[str, _Slot]:
     """Where the compiled form reads each input. The compiler drops what the form does not use."""
@@ -208,10 +215,32 @@ class Kernel:
         """The inputs that it takes."""
         return set(self._slots)
 
-    def create_matrix(self) -> PETSc.Mat:
-        """An empty matrix with room for a form over all elements. Collective."""
-        cells = np.arange(len(self._domain.elements), dtype=np.int32)
-        return fem_petsc.create_matrix(self._bound(cells))
+    @property
+    def components(self) -> int:
+        """Those of its test function."""
+        return int(self._compiled.ufl_form.arguments()[0].ufl_function_space().value_size)
+
+    def create_matrix(self, *, upper: bool) -> PETSc.Mat:
+        """An empty matrix with room for a form over all elements. Collective.
+
+        Args:
+            upper: Store only the upper half, in blocks.
+        """
+        form = self._bound(np.arange(len(self._domain.elements), dtype=np.int32))
+        if not upper:
+            return fem_petsc.create_matrix(form)
+        pattern = fem.create_sparsity_pattern(form)
+        pattern.finalize()
+        matrix = cpp.la.petsc.create_matrix(self._domain.mesh.comm, pattern, "sbaij")
+        # DOLFINx makes no room in a matrix of this type.
+        (columns, starts), owned = pattern.graph, self._domain.owned
+        rows = np.repeat(np.arange(owned, dtype=np.int32), np.diff(starts[: owned + 1]))
+        columns = columns[: len(rows)]
+        kinds = (rows <= columns) & (columns < owned), columns >= owned
+        counts = (np.bincount(rows[kind], minlength=owned) for kind in kinds)
+        matrix.setPreallocationNNZ([count.astype(PETSc.IntType) for count in counts])
+        matrix.setOption(PETSc.Mat.Option.IGNORE_LOWER_TRIANGULAR, True)
+        return matrix
 
     def add_to_vector(self, vector: Floats, where: Block | Surface, values: Values) -> None:
         """Add to an array over the local nodes."""
@@ -249,22 +278,17 @@ class Kernel:
         packed = self._packed[:count]
         for name, slot in self._slots.items():
             value = values.get(name)
-            target = packed[:, slot.columns]
+            columns = slot.columns
             if value is None:
-                target[:] = 0.0
-            elif value.shape[1:] != slot.declared.shape:
+                packed[:, columns] = 0.0
+            elif value.shape[1:] != slot.declared.shape or not slot.fits(len(value), where):
                 raise ValueError(f"The input {name!r} has the wrong shape, {value.shape}")
             elif slot.declared.nodal:
-                target[:] = value.take(where.nodes, axis=0).reshape(count, -1)
-            elif len(value) == 1:
-                target[:] = value.ravel()[slot.entries].repeat(target.shape[1] // len(slot.entries))
-            elif isinstance(where, Block):
-                # One entry at a time, so that nothing is copied twice.
-                columns = value.reshape(len(value), -1).T
-                places = target.reshape(count, len(slot.entries), -1)
-                for place, entry in enumerate(slot.entries):
-                    places[:, place] = columns[entry].reshape(count, -1)
+                pack_nodal(packed, columns.start, value.reshape(len(value), -1), where.nodes)
+            elif len(value) == 1 or isinstance(where, Block):
+                pack_points(packed, columns.start, columns.stop, entries_first(value), slot.entries)
             else:
                 by_entry = value.reshape(count, -1, value[0].size).transpose(0, 2, 1)
-                target[:] = where.coefficients(by_entry[:, slot.entries]).reshape(count, -1)
+                coefficients = where.coefficients(by_entry[:, slot.entries])
+                packed[:, columns] = coefficients.reshape(count, -1)
         return packed

@@ -46,7 +46,7 @@ class Motion:
         self._matrix = Kernel.over_volume(forms.motion_matrix, part)
         held = held_unknowns(problem, part, [b.displacement for b in problem.boundaries])
         held += on_axis(part)
-        self.system = System(problem, part, self._matrix.create_matrix(), held)
+        self.system = System(problem, part, self._matrix, held)
         self.loads = SurfaceLoads(problem, part, forms.TRACTIONS)
         self.totals = np.zeros((len(problem.boundaries), part.kinematics.dimension))
         self._time = state.time
@@ -134,7 +134,7 @@ class Motion:
         """φ f + ρ b, if the problem has either."""
         loads = self._problem.loads
         forces = [
-            block.law(weight, temperature)[:, None] * block.loads(load, self._time)
+            (block.law(weight, temperature) * block.loads(load, self._time).T).T
             for weight, load in (("solid_fraction", loads.body_force), ("density", loads.gravity))
             if load is not None
         ]

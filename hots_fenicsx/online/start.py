@@ -66,7 +66,7 @@ def find_equilibrium(problem: Problem, part: Part, state: State, motion: Motion)
             settle(still)
     for moved in state.unknowns[1:]:
         later = moved.past.differences[1:]
-        moved.past = replace(moved.past, differences=(moved.values.copy(), *later))
+        moved.past = replace(moved.past, differences=np.array([moved.values, *later]))
 
 
 def slowest_period(problem: Problem, part: Part, state: State, motion: Motion) -> float:

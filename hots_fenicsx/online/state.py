@@ -24,7 +24,7 @@ def _rate_names(problem: Problem) -> list[str]:
 def _unknown(length: float, *differences: Floats) -> Unknown:
     """An unknown whose past is that of equal steps, with these divided differences."""
     ages = tuple(order * length for order in range(len(differences)))
-    return Unknown(differences[0].copy(), Past(ages, differences))
+    return Unknown(differences[0].copy(), Past(ages, np.array(differences)))
 
 
 def _read_fields(initial: Initial, part: Part, time: float) -> dict[str, Floats | None]:
@@ -63,7 +63,7 @@ def initial_state(problem: Problem, part: Part) -> State:
     rates = {name: fields[name] for name in _rate_names(problem)}
     stretches = problem.elastic and problem.kinematics.stretches
     axial = _unknown(length, fields["axial_strain"]) if stretches else None
-    velocity = Past((0.0,), (rates["u_t"],)) if "u_tt" in rates else None
+    velocity = Past((0.0,), np.array([rates["u_t"]])) if "u_tt" in rates else None
     T = _unknown(length, fields["T"])
     return State(0, clock.start, T, u, rates, length, axial, velocity)
 
@@ -87,7 +87,7 @@ def restored_state(problem: Problem, part: Part, checkpoint: Checkpoint) -> Stat
 
     def past(name: str) -> Past:
         later = [known[key] for key in (f"{name}_1", f"{name}_2") if key in known]
-        return Past(tuple(ages[: 1 + len(later)]), (getattr(step, name)[nodes], *later))
+        return Past(tuple(ages[: 1 + len(later)]), np.array([getattr(step, name)[nodes], *later]))
 
     def unknown(name: str) -> Unknown:
         return Unknown(getattr(step, name)[nodes], past(name))

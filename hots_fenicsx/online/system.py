@@ -11,6 +11,7 @@ from petsc4py import PETSc
 
 from hots_fenicsx.arrays import Floats, Ints
 from hots_fenicsx.errors import HotsError
+from hots_fenicsx.fem import bulk_multigrid
 from hots_fenicsx.fem.joints import Tie
 from hots_fenicsx.fem.rigid_modes import rigid_body_modes
 from hots_fenicsx.fem.solvers import Method, make_solver
@@ -18,6 +19,7 @@ from hots_fenicsx.mesh.mesh import Mesh
 from hots_fenicsx.online.boundary import Held
 from hots_fenicsx.online.contact import Contact
 from hots_fenicsx.online.elements import Part
+from hots_fenicsx.online.kernel import Kernel
 from hots_fenicsx.online.problem import Problem
 from hots_fenicsx.online.reduce import summed
 from hots_fenicsx.runtime.parallel import together
@@ -29,10 +31,8 @@ _SMALL_SOLVER = {"pc_factor_mat_solver_type": "petsc", "pc_factor_mat_ordering_t
 _FEW_STEPS = 10
 #: Held unknowns are cut out of a 3D factorisation if they are over this share: their zeros fill in.
 _MANY_HELD = 0.05
-#: A body with under this share of its nodes on its surface is thick throughout. Multigrid then
-#: needs no rotations, nor a squared graph, which halves the time and the memory of its set-up.
+#: A body with under this share of its nodes on its surface is thick throughout.
 _BULKY = 0.15
-_BULKY_MULTIGRID = {"pc_gamg_aggressive_square_graph": "false"}
 
 
 def choose_method(problem: Problem) -> Method:
@@ -81,13 +81,10 @@ class System:
         renewals, linear_iterations: Counts so far.
     """
 
-    def __init__(
-        self, problem: Problem, part: Part, matrix: PETSc.Mat, held: Sequence[Held]
-    ) -> None:
+    def __init__(self, problem: Problem, part: Part, form: Kernel, held: Sequence[Held]) -> None:
         self.comm = part.comm
         self._held = held
-        self._matrix = matrix
-        width = matrix.getBlockSize()
+        width = form.components
         self._shape = len(problem.boundaries), width
         self.owned = part.domain.owned * width
         self.fixed: Ints = np.concatenate(
@@ -95,32 +92,37 @@ class System:
         )
         self._ghosted = [la.vector(part.domain.scalar.dofmap.index_map, width) for _ in range(2)]
         self.residual: Floats = self._ghosted[0].array
-        self._x, self._b = self._matrix.createVecs()
         self.method = choose_method(problem)
         self._tie = None
         if width > 1 and part.mesh.origins is not None:
             self._tie = Tie(part.mesh.origins, part.domain, width)
-        self._modes = None
-        bulky = self.method == "multigrid" and _is_bulky(part.mesh)
-        # With no modes given, multigrid takes the translations.
-        if self.method == "multigrid" and width > 1 and not bulky:
-            nodes = self._tie.kept if self._tie else slice(part.domain.owned)
-            self._modes = rigid_body_modes(part.points[nodes], part.comm, width)
         given = problem.solver.petsc or {}
         options = {key: value for key, value in given.items() if not key.startswith("cell_")}
         self._own_tolerance = "ksp_rtol" not in options
         if not options and self.method == "direct" and part.comm.size == 1:
             options = _SMALL_SOLVER if self.owned <= _SMALL else {}
-        if bulky and "pc_type" not in options:
-            options = _BULKY_MULTIGRID | options
-        # Products are bound by the memory's speed, so they are taken with half of the matrix.
+        own_preconditioner = all(key.startswith("ksp_") for key in options)
+        bulky = self.method == "multigrid" and own_preconditioner and _is_bulky(part.mesh)
+        in_bulk = bulky and width > 1 and not self._tie
+        self._modes = None
         self._half: PETSc.Mat | None = None
-        if self.method == "multigrid" and width > 1 and "pc_type" not in options:
-            self._half = PETSc.Mat()
-            options = {"pc_use_amat": "true"} | options
+        if in_bulk:
+            options = bulk_multigrid.OPTIONS | options
+        elif self.method == "multigrid" and width > 1:
+            nodes = self._tie.kept if self._tie else slice(part.domain.owned)
+            self._modes = rigid_body_modes(part.points[nodes], part.comm, width)
+            if "pc_type" not in options:
+                # Products are bound by the memory's speed, so they take half of the matrix.
+                self._half = PETSc.Mat()
+                options = {"pc_use_amat": "true"} | options
+        elif bulky:
+            options = bulk_multigrid.SCALAR_OPTIONS | options
+        self._matrix = form.create_matrix(upper=in_bulk)
+        self._x, self._b = self._matrix.createVecs()
         self._cuts = self.method == "direct" and problem.dimension == 3 and not self._tie
         self._cut: _Cut | None = None
         self._solver = make_solver(self._matrix, self.method, options, "macro_")
+        self._bulk = bulk_multigrid.BulkMultigrid(self._solver) if in_bulk else None
         self._prescribed: list[Floats | None] = [None] * len(held)
         self.renewals = self.linear_iterations = 0
 
@@ -156,6 +158,14 @@ class System:
         diagonal = self._matrix.getDiagonal(self._x).sum() / self._x.size
         if contact:
             contact.add_to_matrix(self._matrix)
+        if self._bulk:
+            self._bulk.renew(self.fixed, diagonal)
+        else:
+            self._renew_solver(diagonal)
+        self.renewals += 1
+
+    def _renew_solver(self, diagonal: float) -> None:
+        """Leave the fixed unknowns this diagonal alone, and give the solver what remains."""
         if self._tie:
             self.fixed = self._tie.with_twins(self.fixed)
         self._matrix.zeroRowsColumnsLocal(self.fixed.astype(PETSc.IntType), diagonal)
@@ -172,7 +182,6 @@ class System:
             self._cut = _Cut(self._matrix, self.fixed) if _MANY_HELD < held < 1 else None
         if self._cut:
             self._solver.setOperators(self._cut.reduced(self._matrix))
-        self.renewals += 1
 
     def summed_residual(self) -> Floats:
         """The owned part of the residual, once other ranks' elements have been added to it."""
@@ -217,6 +226,8 @@ class System:
 
     def close(self) -> None:
         """Free the memory now: in parallel, PETSc puts that off."""
+        if self._bulk:
+            self._bulk.close()
         for thing in (self._solver, self._matrix, self._half, self._x, self._b):
             if thing is not None:
                 thing.destroy()
