@@ -39,7 +39,7 @@ class Locator:
         moved = np.abs((affine - nodes) @ self._inverse.transpose(2, 1, 0)).sum(axis=2)
         #: How far outside its straightened element a point of a bent one can seem to be.
         self._reach = np.minimum(_BEND * moved.max(axis=1) + 2 * _PADDING, 4.0)
-        self._nudge = 1e-9 * np.median(high - low) * _TIE_BREAK[: mesh.dimension]
+        self._nudge = tuple((1e-9 * np.median(high - low) * _TIE_BREAK[: mesh.dimension]).tolist())
         self._fill_bins(low, high)
 
     def _fill_bins(self, low: Floats, high: Floats) -> None:

@@ -43,10 +43,11 @@ class Maps(NamedTuple):
 
 
 @inner
-def _excess(xi: Floats, simplex: bool) -> float:  # noqa: FBT001
+def _excess(xi: Floats, d: int, simplex: bool) -> float:  # noqa: FBT001
     """How far a point lies outside the reference element."""
     excess = total = 0.0
-    for value in xi:
+    for a in range(d):
+        value = xi[a]
         total += value
         excess += max(-value, 0.0) + (0.0 if simplex else max(value - 1, 0.0))
     return excess + (max(total - 1, 0.0) if simplex else 0.0)
@@ -95,10 +96,13 @@ def _triple(a: Floats, b: Floats, c: Floats) -> float:
 
 @compiled
 def find(
-    points: Floats, bins: Bins, maps: Maps, nudge: Floats, slack: float
+    points: Floats, bins: Bins, maps: Maps, nudge: tuple[float, ...], slack: float
 ) -> tuple[Ints, Floats]:
-    """What `Locator.locate` gives. The nudge decides between elements that share a point."""
-    count, d = points.shape
+    """What `Locator.locate` gives. The nudge decides between elements that share a point.
+
+    As a tuple it also fixes the dimension, so that the compiler unrolls the loops over axes.
+    """
+    count, d = len(points), len(nudge)
     found, places = np.full(count, -1), np.empty((d, count))
     centres, inverse, reach, middle = maps.centres, maps.inverse, maps.reach, maps.middle
     starts, candidates = bins.starts, bins.candidates
@@ -120,9 +124,9 @@ def find(
                 xi[a] = middle[a]
                 for i in range(d):
                     xi[a] += inverse[element, a, i] * (x[i] - centres[element, i])
-            if reach[element] > 0 and _excess(xi, maps.simplex) < reach[element]:
+            if reach[element] > 0 and _excess(xi, d, maps.simplex) < reach[element]:
                 _newton(maps.polynomials[maps.rows[element]], maps.powers, x, xi)
-            excess = _excess(xi, maps.simplex)
+            excess = _excess(xi, d, maps.simplex)
             if cursor < end and excess < least:
                 least, found[p] = excess, element
             cursor = end if cursor < end and excess == 0 else cursor + 1

@@ -98,7 +98,7 @@ def interval_errors(nodes: Floats, lines: Sequence[Sequence[Sample]]) -> Floats:
     for node in range(1, len(nodes) - 1):
         others = np.delete(np.arange(len(nodes)), node)
         index, weights = Axis(nodes[others]).weights(nodes[node : node + 1])
-        stencil = {node: -1.0} | dict(zip(others[index[:, 0]], weights[:, 0], strict=True))
+        stencil = {node: -1.0} | dict(zip(others[index[:, 0]], weights[0, :, 0], strict=True))
         errors[node] = max(error for line in lines for error in _misses(line, stencil, node))
     return np.maximum(errors[:-1], errors[1:])
 

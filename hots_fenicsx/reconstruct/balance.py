@@ -4,8 +4,6 @@ A recovered Hessian misses them by a residual, which a poor conductor in the cel
 With A the map from the Hessian to an equation's residual R, the change is −Aᵀ (A Aᵀ)⁻¹ R.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -14,13 +12,11 @@ import numpy as np
 from hots_fenicsx.arrays import WIDTH, Floats, Ints
 from hots_fenicsx.media.medium import property_shapes
 from hots_fenicsx.media.tensors import SLOT
-from hots_fenicsx.reconstruct.drivers import Drivers
+from hots_fenicsx.reconstruct.drivers import Stack
+from hots_fenicsx.reconstruct.loops import TILE, mix_samples
 from hots_fenicsx.runtime.lanes import add_product, load, product, repeated, store
 from hots_fenicsx.runtime.machine_code import compiled, inner
 from hots_fenicsx.tables.table import CellTable
-
-#: Points are taken this many at a time, so that their laws stay in the processor's cache.
-_TILE = 64
 
 
 class _LawRows(NamedTuple):
@@ -37,55 +33,42 @@ class _LawRows(NamedTuple):
 
 
 class _FieldRows(NamedTuple):
-    """Where each field's entries begin among the rows of an array that has them all.
+    """Where each field begins in a stack. Its Hessian is first, with ∇∇θ before ∇∇u.
 
     Attributes:
-        hessian: It is 0, and ∇∇θ comes before ∇∇u.
-        along: ∇θ, and then ∇γ if there is a grading. The laws change in space with those.
+        grad_T: ∇γ follows it. The laws change in space with those two.
+        slopes: The first row that is not read. In a thermal problem that is `force`.
     """
 
-    hessian: int
-    along: int
+    grad_T: int
     heat: int
     rate: int
     force: int
     acceleration: int
     e: int
     e_t: int
+    slopes: int
 
 
 #: The places of the laws and of the fields, and `SLOT`.
 type _Places = tuple[_LawRows, _FieldRows, Ints]
 
 
-def _starts(lengths: Sequence[int]) -> list[int]:
-    return [0, *accumulate(lengths[:-1])]
-
-
-def balanced(table: CellTable, x: Drivers, stencil: tuple[Ints, Floats]) -> Drivers:
-    """The drivers with their Hessian balanced for the cell that they are about to drive.
+def balance(table: CellTable, stack: Stack, samples: Ints, weights: Floats) -> None:
+    """Balance a stack's Hessian for the cell that it is about to drive.
 
     Args:
-        stencil: The table's samples at the points, and their weights.
+        samples, weights: What `Grid.weights_and_slopes` gives at its points.
     """
-    jet, grid, elastic = x.jet, table.grid, len(x.hessian) > 1
-    weights, along = [stencil[1], grid.weights(jet.value[0], x.g, "T")[1]], x.grad_T
-    if x.grading is not None:
-        weights.append(grid.weights(jet.value[0], x.g, "g")[1])
-        along = np.vstack([along, x.grad_g])
-    fields = [x.hessian.reshape(-1, jet.rate.size), along, jet.heat[None], jet.rate[None]]
-    fields += [jet.force, jet.acceleration, x.e, x.e_t] if elastic else [along[:0]] * 4
-    samples, known = table.settling_time.size, property_shapes(jet.dimension, elastic=elastic)
+    count, known = table.settling_time.size, property_shapes(table.dimension, elastic=stack.elastic)
     laws = [table.properties[n] if n in known else np.empty(0) for n in _LawRows._fields]
-    laws = [law.reshape(samples, law.size // samples) for law in laws]
+    laws = [law.reshape(count, law.size // count) for law in laws]
     places = (
-        _LawRows(*_starts([law.shape[1] for law in laws])),
-        _FieldRows(*_starts([len(field) for field in fields])),
-        SLOT[jet.dimension],
+        _LawRows(*accumulate((law.shape[1] for law in laws[:-1]), initial=0)),
+        _FieldRows(*(stack.layout.starts[name] for name in _FieldRows._fields)),
+        SLOT[table.dimension],
     )
-    rows = np.vstack(fields)
-    _balance(rows, (np.hstack(laws), stencil[0], np.array(weights)), places)
-    return replace(x, jet=replace(jet, hessian=rows[: len(fields[0])].reshape(x.hessian.shape)))
+    _balance(stack.rows, (np.hstack(laws), samples, weights), places)
 
 
 @compiled
@@ -93,20 +76,16 @@ def _balance(fields: Floats, sampled: tuple[Floats, Ints, Floats], places: _Plac
     """`sampled` is the laws by sample, each point's samples, and weights for values and slopes."""
     table, samples, weights = sampled
     law, at, slot = places
-    d, count, elastic = len(slot), fields.shape[1], at.e_t > at.e
-    hat, dense = np.zeros((len(weights), table.shape[1], _TILE)), np.empty((len(table), _TILE))
-    z = np.zeros((len(fields), _TILE))
-    residual, gram, rows = np.empty((d, _TILE)), np.empty((d, d, _TILE)), np.empty((d**4, _TILE))
-    for start in range(0, count, _TILE):
-        size, first = np.uint64(min(_TILE, count - start)), np.uint64(start)
-        low, high = samples[0, start:][:size].min(), samples[-1, start:][:size].max() + 1
+    d, count, elastic = len(slot), fields.shape[1], law.coupling > law.stiffness
+    hat, dense = np.zeros((len(weights), table.shape[1], TILE)), np.empty((len(table), TILE))
+    z = np.zeros((at.slopes if elastic else at.force, TILE))
+    residual, gram, rows = np.empty((d, TILE)), np.empty((d, d, TILE)), np.empty((d**4, TILE))
+    for start in range(0, count, TILE):
+        size, first = np.uint64(min(TILE, count - start)), np.uint64(start)
         for by in range(len(weights)):
-            dense[low:high] = 0
-            for s in range(len(samples)):
-                for q in range(size):
-                    dense[np.uint64(samples[s, first + q]), q] = weights[by, s, first + q]
             # The laws before the coupling stand under a derivative.
-            _blend(hat[by, : law.coupling if by else table.shape[1]], table, dense, low, high)
+            laws = hat[by, : law.coupling if by else table.shape[1]]
+            mix_samples(table, (samples, weights[by]), (start, min(TILE, count - start)), dense, laws)
         for row in range(len(z)):
             for q in range(size):
                 z[row, q] = fields[row, first + q]
@@ -114,30 +93,20 @@ def _balance(fields: Floats, sampled: tuple[Floats, Ints, Floats], places: _Plac
         if elastic:
             _forces(z, hat, places, residual, rows)
             _motion(z, hat[0], places, (residual, gram, rows))
-        for row in range(at.along):
+        for row in range(at.grad_T):
             for q in range(size):
                 fields[row, first + q] = z[row, q]
 
 
 @inner
-def _blend(out: Floats, table: Floats, weights: Floats, low: int, high: int) -> None:
-    for law in range(len(out)):
-        _clear(out[law])
-        for sample in range(low, high):
-            value = table[sample, law]
-            for q in range(_TILE):
-                out[law, q] += value * weights[sample, q]
-
-
-@inner
 def _clear(total: Floats) -> None:
-    for q in range(_TILE):
-        total[q] = 0
+    for q in range(0, TILE, WIDTH):
+        store(total, q, repeated(0.0))
 
 
 @inner
 def _add(total: Floats, sign: float, first: Floats, second: Floats) -> None:
-    for q in range(0, _TILE, WIDTH):
+    for q in range(0, TILE, WIDTH):
         term = product(load(first, q), load(second, q))
         store(total, q, add_product(load(total, q), repeated(sign), term))
 
@@ -156,14 +125,14 @@ def _heat(z: Floats, hat: Floats, places: _Places, work: Floats) -> None:
         for i in range(d):
             _clear(other)
             for j in range(d):
-                _add(other, 1.0, hat[by, law.conductivity + i * d + j], z[at.along + j])
-            _add(R, 1.0, other, z[at.along + (by - 1) * d + i])
+                _add(other, 1.0, hat[by, law.conductivity + i * d + j], z[at.grad_T + j])
+            _add(R, 1.0, other, z[at.grad_T + (by - 1) * d + i])
     _clear(other)
     for ij in range(d * d):
         k = hat[0, law.conductivity + ij]
         _add(R, 1.0, k, z[ij])
         _add(other, 1.0, k, k)
-    for q in range(_TILE):
+    for q in range(TILE):
         R[q] /= other[q]
     for ij in range(d * d):
         _add(z[ij], -1.0, hat[0, law.conductivity + ij], R)
@@ -179,7 +148,7 @@ def _forces(z: Floats, hat: Floats, places: _Places, R: Floats, stress: Floats) 
         _add(R[i], 1.0, hat[0, law.solid_fraction], z[at.force + i])
         _add(R[i], -1.0, hat[0, law.density], z[at.acceleration + i])
         for j in range(d):
-            _add(R[i], -1.0, hat[0, law.thermal_modulus + slot[i, j]], z[at.along + j])
+            _add(R[i], -1.0, hat[0, law.thermal_modulus + slot[i, j]], z[at.grad_T + j])
     for by in range(1, len(hat)):
         for a in range(voigt):
             _clear(stress[a])
@@ -188,25 +157,24 @@ def _forces(z: Floats, hat: Floats, places: _Places, R: Floats, stress: Floats) 
                 _add(stress[a], 1.0, hat[by, law.stiffness + a * voigt + b], z[at.e + b])
         for i in range(d):
             for j in range(d):
-                _add(R[i], 1.0, stress[slot[i, j]], z[at.along + (by - 1) * d + j])
+                _add(R[i], 1.0, stress[slot[i, j]], z[at.grad_T + (by - 1) * d + j])
 
 
 @inner
 def _motion(z: Floats, hat: Floats, places: _Places, work: tuple[Floats, Floats, Floats]) -> None:
     """Balance ∇∇u in C_ijkl u_k,jl + R_i."""
-    (law, _, slot), (R, gram, A) = places, work
+    (law, _, slot), (R, gram, A), half = places, work, repeated(0.5)
     d, voigt = len(slot), len(slot) * (len(slot) + 1) // 2
     for i in range(d):
         for other in range(i + 1):
             _clear(gram[other, i])
-        for c in range(d**3):
+        for c, (k, j, m) in enumerate(np.ndindex(d, d, d)):
             # A is symmetric in j and l, so each of its entries is the mean of two of C's.
-            k, j, m = c // (d * d), c // d % d, c % d
             one = hat[law.stiffness + slot[i, j] * voigt + slot[k, m]]
             two = hat[law.stiffness + slot[i, m] * voigt + slot[k, j]]
             entry = A[i * d**3 + c]
-            for q in range(_TILE):
-                entry[q] = (one[q] + two[q]) / 2
+            for q in range(0, TILE, WIDTH):
+                store(entry, q, add_product(product(half, load(one, q)), half, load(two, q)))
             _add(R[i], 1.0, entry, z[d * d + c])
             for other in range(i + 1):
                 _add(gram[other, i], 1.0, entry, A[other * d**3 + c])
@@ -223,7 +191,7 @@ def _solve(matrix: Floats, vector: Floats) -> None:
     for pivot in range(d):
         for row in range(pivot + 1, d):
             factor = matrix[row, pivot]
-            for q in range(_TILE):
+            for q in range(TILE):
                 factor[q] = matrix[pivot, row, q] / matrix[pivot, pivot, q]
             _add(vector[row], -1.0, factor, vector[pivot])
             for column in range(row, d):
@@ -231,5 +199,5 @@ def _solve(matrix: Floats, vector: Floats) -> None:
     for row in range(d - 1, -1, -1):
         for column in range(row + 1, d):
             _add(vector[row], -1.0, matrix[row, column], vector[column])
-        for q in range(_TILE):
+        for q in range(TILE):
             vector[row, q] /= matrix[row, row, q]

@@ -1,7 +1,7 @@
 """A jet: the fields and their derivatives at some points. Points are the last axis throughout."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from math import prod
 
 import numpy as np
@@ -40,10 +40,17 @@ class Jet:
 
     def take(self, index: Ints | slice) -> "Jet":
         """The jet at some of its points."""
-        arrays = (getattr(self, field.name) for field in fields(self))
-        if isinstance(index, slice):
-            return Jet(*(a if a is None else a[..., index] for a in arrays))  # type: ignore[arg-type]
-        return Jet(*(a if a is None else a.take(index, -1) for a in arrays))  # type: ignore[arg-type]
+        from hots_fenicsx.reconstruct.loops import gather  # Numba is slow to load.
+
+        def some(array: Floats) -> Floats:
+            if isinstance(index, slice):
+                return array[..., index]
+            if 2 * len(index) < array.shape[-1]:
+                return array.take(index, -1)
+            rows = np.ascontiguousarray(array).reshape(-1, array.shape[-1])
+            return gather(rows, index).reshape(*array.shape[:-1], len(index))
+
+        return Jet(*(a if a is None else some(a) for a in vars(self).values()))  # type: ignore[arg-type]
 
     def into(self, axes: Floats | None) -> "Jet":
         """The jet's components along the columns of Q, (3, 3) or (n, 3, 3). None turns nothing."""

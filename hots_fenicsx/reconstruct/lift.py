@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hots_fenicsx.arrays import Floats, Ints
-from hots_fenicsx.reconstruct.drivers import DRIVERS, SLOW_GRADIENT, Drivers
+from hots_fenicsx.reconstruct.drivers import Drivers, Stack
 from hots_fenicsx.reconstruct.jet import Jet
 from hots_fenicsx.reconstruct.packed import CellFunctions, Rows, with_all_slopes
 
@@ -53,40 +53,42 @@ class Sum:
 
 def lift(cell: CellFunctions, x: Drivers, elements: Ints, xi: Floats, terms: LiftTerms) -> Jet:
     """The jet inside the cell, at points given by their elements and reference coordinates."""
-    from hots_fenicsx.reconstruct.balance import balanced  # Numba is slow to load.
+    from hots_fenicsx.reconstruct.balance import balance  # Numba is slow to load.
 
-    samples, weights = (
-        np.array(a, order="C") for a in cell.table.grid.weights(x.jet.value[0], x.g)
-    )
-    if terms.second and terms.balance:
-        x = balanced(cell.table, x, (samples, weights))
-    jet = x.jet
+    jet, stack = x.jet, Stack(x, second=terms.second)
+    samples, weights = cell.table.grid.weights_and_slopes(jet.value[0], x.g)
+    if terms.second:
+        if terms.balance:
+            balance(cell.table, stack, samples, weights)
+        stack.set_slopes()
     zeta = cell.table.size[0]
     shape = with_all_slopes(cell.locator.shape_functions(elements, xi), jet.dimension, axis=0)
     nodes, fields = cell.for_elements(elements, smooth=terms.smooth)
-    stencil = nodes, shape, samples, weights
+    stencil = nodes, shape, samples, weights[0]
     value = jet.value.copy()
     gradient = jet.gradient.copy()
-    hessian = x.hessian.copy() if terms.carries_on else None
+    hessian = stack.named["hessian"][: len(value)].copy() if terms.carries_on else None
     velocity_gradient = jet.velocity_gradient
 
     for field, packed in fields.items():
         rows = packed.both_orders if terms.second else packed.first_order
-        if not rows.functions or (field == "T" and not terms.temperature):
+        if not rows.families or (field == "T" and not terms.temperature):
             continue
         components = slice(0, 1) if field == "T" else slice(1, None)
-        corrector = _corrector(rows, stencil, x, zeta)
+        corrector = _corrector(rows, stencil, stack)
         value[components] += zeta * corrector.value
         gradient[components] += corrector.gradient
         if not terms.second:
             continue
         moves = field == "u" and hessian is not None
-        slow = _slow_changes(packed.with_slopes, stencil, x, in_time=moves)
+        slow = _slow_changes(packed.with_slopes, stencil, stack, jet.dimension + moves)
         gradient[components] += zeta * slow.value[:, : jet.dimension]
         if hessian is not None:
             assert corrector.hessian is not None
-            half = corrector.hessian / (2 * zeta) + slow.gradient[:, : jet.dimension]
-            hessian[components] += half + half.swapaxes(1, 2)
+            half = corrector.hessian * (0.5 / zeta)
+            half += slow.gradient[:, : jet.dimension]
+            hessian[components] += half
+            hessian[components] += half.swapaxes(1, 2)
         if moves:
             velocity_gradient = velocity_gradient + slow.gradient[:, -1]
     return replace(
@@ -94,16 +96,12 @@ def lift(cell: CellFunctions, x: Drivers, elements: Ints, xi: Floats, terms: Lif
     )
 
 
-def _corrector(rows: Rows, stencil: _Stencil, x: Drivers, zeta: float) -> Sum:
+def _corrector(rows: Rows, stencil: _Stencil, stack: Stack) -> Sum:
     """w₁·d₁ + ζ w₂·d₂, as far as the rows have those."""
     from hots_fenicsx.reconstruct.loops import combine
 
-    count = x.jet.rate.size
-    amplitudes = np.empty((rows.functions, count))
-    for family, columns in rows.columns.items():
-        factor = zeta if family.kind == "second" else 1.0
-        np.multiply(DRIVERS[family.driver](x).reshape(-1, count), factor, amplitudes[columns])
-    combined = combine(rows.by_row, stencil, amplitudes).reshape(-1, *rows.shape, count)
+    combined = combine(rows.by_row, stencil, stack.rows)
+    combined = combined.reshape(len(combined), *rows.shape, -1)
     # Each stored part was interpolated, and differentiated with the shape functions.
     interpolated = combined[0].swapaxes(0, 1)
     differentiated = combined[1:].transpose(2, 1, 0, 3)
@@ -112,19 +110,13 @@ def _corrector(rows: Rows, stencil: _Stencil, x: Drivers, zeta: float) -> Sum:
     return Sum(interpolated[:, 0], interpolated[:, 1:], differentiated[:, 1:])
 
 
-def _slow_changes(rows: Rows, stencil: _Stencil, x: Drivers, *, in_time: bool) -> Sum:
-    """r, the gradient of w₁·d₁ at a fixed place in the cell, and then χᵃ ∂_t e_a if `in_time`."""
+def _slow_changes(rows: Rows, stencil: _Stencil, stack: Stack, count: int) -> Sum:
+    """r, the gradient of w₁·d₁ at a fixed place in the cell, and χᵃ ∂_t e_a if `count` is d + 1."""
     from hots_fenicsx.reconstruct.loops import combine_values
 
-    d, count = x.jet.dimension, x.jet.rate.size
-    amplitudes = np.empty((d + in_time, rows.functions, count))
-    for family, columns in rows.columns.items():
-        amplitudes[:d, columns] = SLOW_GRADIENT[family.name](x)
-        if in_time:
-            amplitudes[d, columns] = x.e_t if family.kind == "first" else 0
-    if rows.functions:
-        parts = combine_values(rows.by_node, stencil, amplitudes)
+    if rows.families:
+        parts = combine_values(rows.by_node, stencil, stack.rows, count)
     else:
-        parts = np.zeros((len(amplitudes), *rows.shape, count))
-    parts = parts.reshape(len(parts), *rows.shape, count).transpose(2, 0, 1, 3)
+        parts = np.zeros((count, *rows.shape, stack.rows.shape[1]))
+    parts = parts.reshape(count, *rows.shape, -1).transpose(2, 0, 1, 3)
     return Sum(value=parts[:, :, 0], gradient=parts[:, :, 1:])

@@ -26,6 +26,11 @@ _SLACK = 0.05
 _KEPT_BYTES = 2**27
 
 
+def _differentiated(components: int) -> Ints:
+    """Where θ, u and u_t are among θ, u, θ_t, u_tt and u_t, if a vector has so many components."""
+    return np.r_[: 1 + components, 2 + 2 * components : 2 + 3 * components]
+
+
 class Patch:
     """Some or all elements of the structure, with their recovered fields."""
 
@@ -54,7 +59,8 @@ class Patch:
         elements, xi = self.locator.locate(points, 1e-6 if strict else _SLACK)
         low, high = self._bounds
         slack = 1e-6 * (high - low).max()
-        elements[((points < low - slack) | (points > high + slack)).any(axis=1)] = -1
+        for x, least, most in zip(points.T, low - slack, high + slack, strict=True):
+            elements[(x < least) | (x > most)] = -1
         return elements, xi
 
     @cached_property
@@ -65,16 +71,18 @@ class Patch:
         return recovery(self.mesh, self._core)
 
     def _fields(self, step: Step) -> Floats:
-        """By split node: θ, u, u_t, u_tt and θ_t, each with any recovered gradient, `padded`."""
+        """By split node, `padded`: any recovered ∇θ, ∇u and ∇u_t, and then θ, u, θ_t, u_tt, u_t."""
         if step.time not in self._recovered:
             count, d = len(self.mesh.points), 0 if step.u is None else step.u.shape[1]
-            parts = ((step.T, 1), (step.u, d), (step.u_t, d), (step.u_tt, d), (step.T_t, 1))
+            parts = ((step.T, 1), (step.u, d), (step.T_t, 1), (step.u_tt, d), (step.u_t, d))
             columns = [np.zeros((count, n)) if f is None else f[self.nodes] for f, n in parts]
             fields = self._recovery[1] @ np.column_stack(columns)
-            fields = fields.reshape(-1, self._parts, fields.shape[1]).swapaxes(1, 2)
+            fields = fields.reshape(-1, self._parts, fields.shape[1])
+            gradients = fields[:, 1:, _differentiated(d)].swapaxes(1, 2)
+            fields = padded(np.hstack([gradients.reshape(len(fields), -1), fields[:, 0]]))
             if len(self._recovered) * fields.nbytes > _KEPT_BYTES:
                 self._recovered.clear()
-            self._recovered[step.time] = padded(fields.reshape(len(fields), -1))
+            self._recovered[step.time] = fields
         return self._recovered[step.time]
 
     def jet(self, case: Case, step: Step, points: Floats, elements: Ints, xi: Floats) -> Jet:
@@ -84,19 +92,24 @@ class Patch:
         count, d = len(points), self.mesh.dimension
         points = points[:, :d]
         vector = case.kinematics.dimension
-        m, parts = vector if case.elastic else 0, self._parts
+        m = vector if case.elastic else 0
         fields, nodes = self._fields(step), self._recovery[0].take(elements, axis=0)
         shape = self.locator.shape_functions(elements, xi)
-        at = interpolate(fields, (2 + 3 * m) * parts, nodes, shape[:1]).reshape(-1, parts, count)
-        value, gradient = at[:, 0], at[:, 1:]
+        first = (1 + 2 * m) * (self._parts - 1)
+        # Only a body of revolution needs the velocity itself.
+        columns = first + 2 + (3 if case.kinematics.revolved else 2) * m
+        at = interpolate(fields, columns, nodes, shape[:1])[0]
+        value = at[first:]
         if self._resolved:
-            gradient = interpolate(fields, len(value), nodes, shape[1:]).swapaxes(0, 1)
+            slopes = interpolate(fields, 2 + 3 * m, nodes, shape[1:])
+            gradient = slopes.swapaxes(0, 1)[_differentiated(m)]
             hessian = np.zeros((1 + m, d, d, count))
         else:
-            slopes = interpolate(fields, (1 + m) * parts, nodes, shape[1:])
-            slopes = slopes.reshape(d, 1 + m, parts, count)[:, :, 1:].swapaxes(0, 1)
+            gradient = at[:first].reshape(1 + 2 * m, d, count)
+            slopes = interpolate(fields, (1 + m) * d, nodes, shape[1:])
+            slopes = slopes.reshape(d, 1 + m, d, count).swapaxes(0, 1)
             hessian = np.add(slopes, slopes.swapaxes(1, 2), order="C")
-            hessian /= 2
+            hessian *= 0.5
 
         def load(components: tuple[Field | None, ...] | None, rows: int) -> Floats:
             values = np.zeros((rows, count))
@@ -104,19 +117,19 @@ class Patch:
                 row += field(points, step.time) if field else 0
             return values
 
-        velocity, acceleration = slice(1 + m, 1 + 2 * m), slice(1 + 2 * m, 1 + 3 * m)
+        acceleration, velocity = value[2 + m : 2 + 2 * m], value[2 + 2 * m :]
         jet = Jet(
             value[: 1 + m],
             gradient[: 1 + m],
             hessian,
-            value[-1],
-            gradient[velocity] if m else np.zeros((vector, d, count)),
-            (value[acceleration] if m else 0) - load(case.loads.gravity, vector),
+            value[1 + m],
+            gradient[1 + m :] if m else np.zeros((vector, d, count)),
+            (acceleration if m else 0) - load(case.loads.gravity, vector),
             load((case.loads.heat_source,), 1)[0],
             load(case.loads.body_force, vector),
         )
         if case.kinematics.revolved:
-            return around_y(jet, value[velocity], points[:, 0], self._beside_axis[elements])
+            return around_y(jet, velocity, points[:, 0], self._beside_axis[elements])
         return along_z(jet, step) if case.kinematics.stretches else jet
 
     @cached_property

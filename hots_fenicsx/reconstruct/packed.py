@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 from math import prod
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from hots_fenicsx.arrays import WIDTH, Bools, Floats, Ints
+from hots_fenicsx.arrays import WIDTH, Floats, Ints
 from hots_fenicsx.mesh.locate import Locator
 from hots_fenicsx.mesh.recover import recovery
+from hots_fenicsx.reconstruct.columns import choose_columns
+from hots_fenicsx.reconstruct.drivers import DRIVERS, SLOW_GRADIENT, layout_of
 from hots_fenicsx.tables.families import FAMILIES, Family
 from hots_fenicsx.tables.table import CellTable
 
@@ -19,8 +21,6 @@ from hots_fenicsx.tables.table import CellTable
 ROW = 4 * WIDTH
 #: A table of more bytes than this stays on disk, where ranks share it, and is read as needed.
 _COPIED_BYTES = 2**28
-#: A function that changes by less than this share from sample to sample is the same in all.
-_SAME = 1e-10
 
 
 def padded(array: Floats) -> Floats:
@@ -38,32 +38,23 @@ def with_all_slopes(array: Floats, dimension: int, axis: int) -> Floats:
     return np.insert(array, array.shape[axis], 0.0, axis=axis)
 
 
-class ByRow(NamedTuple):
-    """Functions side by side, so that a point reads long runs of numbers.
+class Laid(NamedTuple):
+    """`Columns` side by side, so that a point reads long runs of numbers.
 
-    Those that are the same at every temperature and grading come first, and only once. The others
-    follow, sample after sample. Both kinds are filled up to a multiple of WIDTH.
+    The mixed ones come first. The varying ones follow, sample after sample.
 
     Attributes:
-        values: (nodes × rows, n).
-        order: The number of each among the functions of its `Rows`.
-        fixed: How many of them come first.
+        values: In the layout of `Rows.by_row` or `Rows.by_node`.
+        factors: The rows of a stack whose product each column multiplies, (sums, columns, 2).
+        mix: That of the `Columns`.
+        mixed: How many columns come first.
         rows: The parts times the components.
     """
 
     values: Floats
-    order: Ints
-    fixed: int
-    rows: int
-
-
-class ByNode(NamedTuple):
-    """As `ByRow`, with values (nodes, n). The fixed ones and each sample are `padded` blocks of
-    functions × rows."""
-
-    values: Floats
-    order: Ints
-    fixed: int
+    factors: Ints
+    mix: Floats
+    mixed: int
     rows: int
 
 
@@ -77,71 +68,80 @@ class Rows:
         shape: The parts, which are the value and any such gradient, and the components.
     """
 
+    table: CellTable
     families: Mapping[Family, Floats]
     recovering: sparse.csr_array | None
     shape: tuple[int, int]
 
-    @cached_property
-    def columns(self) -> dict[Family, slice]:
-        """Where each family is among the functions."""
-        ends = np.cumsum([0, *(array.shape[-1] for array in self.families.values())]).tolist()
-        return dict(zip(self.families, map(slice, ends[:-1], ends[1:]), strict=True))
-
-    @property
-    def functions(self) -> int:
-        return sum(array.shape[-1] for array in self.families.values())
-
-    @cached_property
-    def _is_fixed(self) -> Bools:
-        """Which functions are the same in all samples."""
-        found = []
-        for first, *others in self.families.values():
-            allowed = _SAME * np.abs(first).max(axis=0).max(axis=0)
-            changes = (np.abs(other - first).max(axis=0).max(axis=0) for other in others)
-            found.append(reduce(np.maximum, changes, 0 * allowed) <= allowed)
-        return np.concatenate(found)
-
-    def _copy(self, target: Floats, sample: int, *, fixed: bool) -> None:
-        """Put one sample's functions of one kind first in a target (nodes, components, n)."""
-        start = 0
+    def _gathered(self, functions: Ints, samples: Ints | int, out: Floats) -> None:
+        """Put samples of functions first in an array (nodes, components, n), w₂ times ζ."""
+        start, samples = 0, np.broadcast_to(samples, functions.shape)
         for family, array in self.families.items():
-            chosen = np.flatnonzero(self._is_fixed[self.columns[family]] == fixed)
-            target[..., start : start + len(chosen)] = array[sample].take(chosen, axis=2)
-            start += len(chosen)
+            factor = self.table.size[0] if family.kind == "second" else 1.0
+            own = (start <= functions) & (functions < start + array.shape[-1])
+            for sample in np.unique(samples[own]):
+                chosen = np.flatnonzero(own & (samples == sample))
+                out[..., chosen] = factor * array[sample].take(functions[chosen] - start, axis=2)
+            start += array.shape[-1]
 
     def _with_gradients(self, values: Floats) -> Floats:
         """Nodal values (nodes, components, n) as (nodes, rows, n)."""
         if self.recovering is None:
             return values
         recovered = self.recovering @ values.reshape(len(values), -1)
-        return recovered.reshape(-1, prod(self.shape), values.shape[2])
+        return recovered.reshape(len(recovered) // self.shape[0], prod(self.shape), values.shape[2])
 
     @cached_property
-    def by_row(self) -> ByRow:
+    def by_row(self) -> Laid:
+        """For w₁·d₁ + ζ w₂·d₂, with values (nodes × rows, n).
+
+        Both kinds of columns are filled up to a multiple of WIDTH.
+        """
         samples, nodes, components, _ = next(iter(self.families.values())).shape
-        kinds = np.flatnonzero(self._is_fixed), np.flatnonzero(~self._is_fixed)
-        fixed, varying = (np.pad(kind, (0, -len(kind) % WIDTH)) for kind in kinds)
-        nodal = np.zeros((nodes, components, len(fixed) + samples * len(varying)))
-        self._copy(nodal, 0, fixed=True)
+        columns = choose_columns(self.families, self.table.grid)
+        x = layout_of(self.table.dimension).factors()
+        kinds = columns.mixed, columns.varying
+        mixed, varying = (len(kind) + -len(kind) % WIDTH for kind in kinds)
+        nodal = np.zeros((nodes, components, mixed + samples * varying))
+        self._gathered(columns.mixed, columns.samples, nodal)
         for sample in range(samples):
-            self._copy(nodal[..., len(fixed) + sample * len(varying) :], sample, fixed=False)
-        values = self._with_gradients(nodal).reshape(-1, nodal.shape[2])
-        return ByRow(values, np.concatenate([fixed, varying]), len(fixed), prod(self.shape))
+            self._gathered(columns.varying, sample, nodal[..., mixed + sample * varying :])
+        values = self._with_gradients(nodal)
+        values = values.reshape(prod(values.shape[:2]), values.shape[2])
+        pairs = [DRIVERS[family.driver](x).reshape(-1, 2) for family in self.families]
+        # The filling takes the last pair, which is zero.
+        order = np.hstack([np.pad(k, (0, -len(k) % WIDTH), constant_values=-1) for k in kinds])
+        factors = np.vstack([*pairs, x["zero"]])[None, order]
+        return Laid(values, np.ascontiguousarray(factors), columns.mix, mixed, prod(self.shape))
 
     @cached_property
-    def by_node(self) -> ByNode:
+    def by_node(self) -> Laid:
+        """For the slow changes of w₁·d₁ along each axis, and last in time, with values (nodes, n).
+
+        The mixed columns, and each sample of the others, are a `padded` block of columns × rows.
+        """
         samples, nodes, components, _ = next(iter(self.families.values())).shape
-        fixed, varying = np.flatnonzero(self._is_fixed), np.flatnonzero(~self._is_fixed)
+        columns = choose_columns(self.families, self.table.grid)
+        x = layout_of(self.table.dimension).factors()
 
-        def block(sample: int, kind: Ints) -> Floats:
-            nodal = np.empty((nodes, components, len(kind)))
-            self._copy(nodal, sample, fixed=kind is fixed)
+        def block(functions: Ints, sample: Ints | int) -> Floats:
+            nodal = np.empty((nodes, components, len(functions)))
+            self._gathered(functions, sample, nodal)
             values = self._with_gradients(nodal).swapaxes(1, 2)
-            return padded(values.reshape(len(values), -1))
+            return padded(values.reshape(len(values), prod(values.shape[1:])))
 
-        parts = [(0, fixed), *((sample, varying) for sample in range(samples))]
-        values = np.hstack([block(sample, kind) for sample, kind in parts if len(kind)])
-        return ByNode(values, np.concatenate([fixed, varying]), len(fixed), prod(self.shape))
+        def pairs(family: Family) -> Ints:
+            in_space = SLOW_GRADIENT[family.name](x)
+            in_time = x["e_t"] if family.name == "chi" else x["zero"]
+            return np.vstack([in_space, np.broadcast_to(in_time, in_space[:1].shape)])
+
+        parts = [
+            block(columns.varying, sample) for sample in range(samples) if len(columns.varying)
+        ]
+        values = np.hstack([block(columns.mixed, columns.samples), *parts])
+        order = np.concatenate([columns.mixed, columns.varying])
+        factors = np.hstack([*map(pairs, self.families)]).take(order, axis=1)
+        return Laid(values, factors, columns.mix, len(columns.mixed), prod(self.shape))
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,6 +164,17 @@ class CellFunctions:
     def __init__(self, table: CellTable) -> None:
         self.table = table
         self.locator = Locator(table.mesh)
+
+    @cached_property
+    def element_keys(self) -> Ints:
+        """Numbers that sort the elements by region, and then nearly by their own numbers.
+
+        They have 16 bits, which NumPy sorts in linear time.
+        """
+        regions = self.table.mesh.regions
+        keys = np.empty(len(regions), dtype=np.uint16)
+        keys[np.argsort(regions, kind="stable")] = np.linspace(0, 2**16 - 1, len(regions))
+        return keys
 
     def for_elements(self, elements: Ints, *, smooth: bool) -> tuple[Ints, dict[str, Packed]]:
         """The nodes (n, k) of some elements, and by field the functions that those index.
@@ -192,7 +203,7 @@ class CellFunctions:
         def rows(field: str, *kinds: str) -> Rows:
             chosen = {f: a for f, a in present.items() if f.field == field and f.kind in kinds}
             shape = 1 if recovering is None else 1 + d, 1 if field == "T" else d
-            return Rows(chosen, recovering, shape)
+            return Rows(self.table, chosen, recovering, shape)
 
         return {
             field: Packed(*(rows(field, "first", more) for more in ("", "second", "slope")))

@@ -29,9 +29,10 @@ from hots_fenicsx.tables.table import CellTable
 LIFTS = {"homogenized": (0, 0), "two-scale": (2, 0), "lower-order": (1, 1), "hots": (2, 2)}
 #: By dimension, the points lifted at once: enough to hide Python's overhead. Not powers of two,
 #: whose rows would share cache lines.
-CHUNK = {2: 16_400, 3: 8200}
+CHUNK = {2: 32_800, 3: 8200}
 #: So many chunks are sorted at a time, by this many bins along each edge of the largest cell.
-_SORTED, _BINS = {2: 4, 3: 8}, 16
+#: A plane cell's table is small enough for chunks as they come.
+_SORTED, _BINS = {2: 1, 3: 8}, 16
 #: The points that a rank takes at a time when it writes a file.
 BATCH = 32_800
 
@@ -239,8 +240,7 @@ class Sampler:
             if not len(which):
                 continue
             # In the order of their elements, points read the tables from the processor's cache.
-            keys = mesh.regions[elements[which]] * np.int64(len(mesh.elements)) + elements[which]
-            which = which[np.argsort(keys)]
+            which = which[np.argsort(functions.element_keys[elements[which]], kind="stable")]
             part = inner.take(which)
             if spots.lifts[0]:
                 self._check(functions.table.medium, part, out)

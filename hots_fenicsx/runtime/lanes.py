@@ -2,7 +2,6 @@
 
 Numba vectorizes long loops by itself. The rows of a cell's table are too short for that: most of
 the time would go into entering and leaving each loop. Nothing here checks its bounds.
-Numba's cache does not see a change to this file, so clear it after one.
 """
 
 from collections.abc import Callable

@@ -1,7 +1,9 @@
 """Compiling a loop with Numba."""
 
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -12,10 +14,20 @@ _OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
 
 
 class _Cache(FunctionCache):
-    """Numba's cache, which here does not first spend half a second on setting up the compiler."""
+    """Numba's cache, which also opens quickly and sees changes to the parts from other files."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        parts = (getattr(thing, "py_func", None) for thing in function.__globals__.values())
+        files = {Path(part.__code__.co_filename) for part in parts if part}
+        files |= {Path(__file__), Path(__file__).with_name("lanes.py")}
+        self._parts = sorted(zlib.crc32(file.read_bytes()) for file in files)
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        return super()._index_key(signature, codegen), *self._parts
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
+        rtsys.initialize(context)  # Numba would set up its whole compiler, in half a second.
         return self._load_overload(signature, context)
 
 
@@ -29,4 +41,4 @@ def compiled[F: Callable[..., Any]](function: F) -> F:
 
 def inner[F: Callable[..., Any]](function: F) -> F:
     """A part of a compiled loop that makes no arrays, and so need not count references to any."""
-    return numba.njit(_nrt=False, **_OPTIONS)(function)  # type: ignore[call-overload]
+    return numba.njit(_nrt=False, forceinline=True, **_OPTIONS)(function)  # type: ignore[call-overload]

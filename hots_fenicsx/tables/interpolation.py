@@ -7,7 +7,6 @@ four temperatures of a large table however many it has.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
@@ -33,34 +32,14 @@ class Axis:
         local = (windows - windows[:, :1]) / length[:, None]
         return length, np.linalg.inv(local[..., None] ** np.arange(self.width))
 
-    def first(self, x: Floats) -> Ints:
-        """The first node of each value's stencil."""
-        return np.searchsorted(self.nodes[2:-2], x)
+    def weights(self, x: Floats) -> tuple[Ints, Floats]:
+        """The stencil's nodes (width, n) for each value, and their weights (2, width, n).
 
-    def powers(self, x: Floats, first: Ints | int, *, slope: bool = False) -> Floats:
-        """The monomials (width, n) of a stencil's own coordinate, or their slopes in x."""
-        length = self._stencils[0][first]
-        local = (x - self.nodes[first]) / length
-        terms = np.empty((self.width, len(x)))
-        terms[0] = 0 if slope else 1
-        terms[1:2] = 1 / length if slope else local
-        for power in range(2, self.width):
-            np.multiply(terms[power - 1], local, out=terms[power])
-        if slope:
-            terms[2:] *= np.arange(2.0, self.width)[:, None]
-        return terms
+        The second weights give the slope in x.
+        """
+        from hots_fenicsx.tables.polynomial_loop import weigh  # Numba is slow to load.
 
-    def weights(self, x: Floats, *, slope: bool = False) -> tuple[Ints, Floats]:
-        """The stencil's nodes (width, n) for each value, and their weights."""
-        maps, offsets = self._stencils[1], np.arange(self.width)[:, None]
-        if len(maps) == 1:
-            return np.broadcast_to(offsets, (self.width, len(x))), maps[0].T @ self.powers(
-                x, 0, slope=slope
-            )
-        first = self.first(x)
-        return first + offsets, np.einsum(
-            "npk,pn->kn", maps[first], self.powers(x, first, slope=slope)
-        )
+        return weigh(np.array(self.nodes, float), *self._stencils, np.array(x, float))
 
     def through(self, values: Floats, limits: tuple[float, float]) -> Callable[[Floats], Floats]:
         """The interpolant of values (nodes, f), for many calls. It is level beyond the limits.
@@ -88,21 +67,26 @@ class Grid:
     temperature: Axis
     grading: Axis
 
-    def weights(
-        self, temperature: Floats, grading: Floats | None, slope: Literal["T", "g", None] = None
+    def weights_and_slopes(
+        self, temperature: Floats, grading: Floats | None
     ) -> tuple[Ints, Floats]:
-        """The samples (k, n) that each state is made from, gradings fastest, and their weights."""
-        index, weights = self.temperature.weights(temperature, slope=slope == "T")
+        """The samples (k, n) that each state is made from, gradings fastest, and their weights.
+
+        Those are (2 or 3, k, n): for the value, its slope in θ, and that in any grading.
+        """
+        index, weights = self.temperature.weights(temperature)
         if grading is None:
             return index, weights
-        columns, shares = self.grading.weights(grading, slope=slope == "g")
+        columns, shares = self.grading.weights(grading)
         index = index[:, None] * len(self.grading.nodes) + columns
         count = self.temperature.width * self.grading.width
-        return index.reshape(count, -1), (weights[:, None] * shares).reshape(count, -1)
+        products = weights[[0, 1, 0], :, None] * shares[[0, 0, 1], None]
+        return index.reshape(count, -1), products.reshape(3, count, -1)
 
     def interpolate(self, values: Floats, temperature: Floats, grading: Floats | None) -> Floats:
         """Values (samples, f) at n states, as (n, f)."""
-        return blend(values, *self.weights(temperature, grading))
+        samples, weights = self.weights_and_slopes(temperature, grading)
+        return blend(values, samples, weights[0])
 
 
 def blend(values: Floats, rows: Ints, weights: Floats) -> Floats:

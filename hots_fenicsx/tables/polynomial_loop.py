@@ -1,12 +1,39 @@
-"""The loop over points of `Axis.through`, as machine code."""
+"""The loops over points of `Axis`, as machine code."""
 
 import numpy as np
 
-from hots_fenicsx.arrays import Floats
+from hots_fenicsx.arrays import Floats, Ints
 from hots_fenicsx.runtime.machine_code import compiled
 
 #: So many points in a row that lie on one piece are worked out together.
 _RUN = 256
+
+
+@compiled
+def weigh(nodes: Floats, lengths: Floats, maps: Floats, x: Floats) -> tuple[Ints, Floats]:
+    """What `Axis.weights` gives, from each stencil's length and its map to coefficients."""
+    width = maps.shape[1]
+    index, out = np.empty((width, len(x)), np.int64), np.empty((2, width, len(x)))
+    cubics = np.zeros((len(maps), width, 4))
+    for power in range(width):
+        for piece in range(len(maps)):
+            for k in range(width):
+                cubics[piece, k, power] = maps[piece, power, k]
+    for p in range(len(x)):
+        low, high = 0, len(maps) - 1
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if x[p] > nodes[middle + 2] else (low, middle)
+        own = np.uint64(low)
+        scale = 1 / lengths[own]
+        local = (x[p] - nodes[own]) * scale
+        for k in range(width):
+            a, b = cubics[own, k, 0], cubics[own, k, 1]
+            c, d = cubics[own, k, 2], cubics[own, k, 3]
+            index[k, p] = low + k
+            out[0, k, p] = a + local * (b + local * (c + local * d))
+            out[1, k, p] = (b + local * (2 * c + local * 3 * d)) * scale
+    return index, out
 
 
 @compiled

@@ -14,8 +14,8 @@ from hots_fenicsx import build_case
 from hots_fenicsx.case.bodies import Box, Fill
 from hots_fenicsx.case.model import Structure
 from hots_fenicsx.geometry.build import structure_mesh
-from hots_fenicsx.reconstruct.balance import balanced
-from hots_fenicsx.reconstruct.drivers import Drivers
+from hots_fenicsx.reconstruct.balance import balance
+from hots_fenicsx.reconstruct.drivers import Drivers, Stack
 from hots_fenicsx.reconstruct.jet import Grading, Jet
 from hots_fenicsx.reconstruct.lift import LiftTerms, lift
 from hots_fenicsx.reconstruct.packed import CellFunctions
@@ -126,7 +126,9 @@ def test_strain_rate_is_that_of_the_lifted_field(d):
 
 
 def balanced_hessian(table, x):
-    return balanced(table, x, table.grid.weights(x.jet.value[0], x.g)).hessian
+    stack = Stack(x, second=True)
+    balance(table, stack, *table.grid.weights_and_slopes(x.jet.value[0], x.g))
+    return stack.named["hessian"]
 
 
 def test_balancing_is_a_projection_onto_the_equations():
@@ -148,9 +150,9 @@ def test_balancing_is_a_projection_onto_the_equations():
     hessian = balanced_hessian(table, x)
     assert 2 * np.einsum("iin->n", hessian[0]) == pytest.approx(-x.jet.heat)
     navier = 2 * np.einsum("jjin->in", hessian[1:]) + np.einsum("ijjn->in", hessian[1:])
-    assert navier - 0.3 * x.grad_T == pytest.approx(-x.jet.force)
+    assert navier - 0.3 * x.jet.gradient[0] == pytest.approx(-x.jet.force)
     # The least change leaves the shear part of ∇∇θ alone, and a second pass changes nothing.
-    assert hessian[0, 0, 1] == pytest.approx(x.hessian[0, 0, 1])
+    assert hessian[0, 0, 1] == pytest.approx(x.jet.hessian[0, 0, 1])
     assert balanced_hessian(
         table, replace(x, jet=replace(x.jet, hessian=hessian))
     ) == pytest.approx(hessian)
