@@ -9,6 +9,7 @@ from hots_fenicsx.errors import InputError
 from hots_fenicsx.geometry.facets import components, face_groups, facet_points
 from hots_fenicsx.mesh.locate import Locator
 from hots_fenicsx.mesh.mesh import Mesh
+from hots_fenicsx.mesh.neighbours import Neighbours
 
 #: Nodes of a finished cell that are this close, in units of its first edge, are at one place.
 TOLERANCE = 1e-7
@@ -25,15 +26,13 @@ def on_cell_boundary(mesh: Mesh) -> Bools:
 
 def _nearest(mesh: Mesh, axis: int, tolerance: float, *, high: bool) -> tuple[Ints, Ints, Floats]:
     """The nodes on one face, for each the nearest on the opposite face, and the gap."""
-    from scipy.spatial import cKDTree
-
     x, across = mesh.points[:, axis], np.delete(mesh.points, axis, axis=1)
     faces = np.flatnonzero(x < tolerance), np.flatnonzero(x > mesh.edges[axis] - tolerance)
     here, there = faces[::-1] if high else faces
     if not len(there):
         return here, here, np.full(len(here), np.inf)
-    gaps, index = cKDTree(across[there]).query(across[here])
-    return here, there[index], gaps
+    gaps, index = Neighbours(across[there]).nearest(across[here], 1)
+    return here, there[index[:, 0]], gaps[:, 0]
 
 
 def periodic_masters(mesh: Mesh, tolerance: float = TOLERANCE) -> Ints:

@@ -14,7 +14,6 @@ from hots_fenicsx.case.load import load_case
 from hots_fenicsx.case.model import Case
 from hots_fenicsx.errors import InputError
 from hots_fenicsx.job import stages
-from hots_fenicsx.job.comparison import check_fits, compare_stage, with_resolution
 from hots_fenicsx.job.doubts import mesh_doubts
 from hots_fenicsx.job.finished import Run
 from hots_fenicsx.job.plan import plan_job
@@ -154,6 +153,8 @@ def compare(
     Args:
         resolution: The elements along the smallest cell's edge, on both sides.
     """
+    from hots_fenicsx.job.comparison import check_fits, compare_stage, with_resolution
+
     loaded = with_resolution(_with_structure(case, comm), resolution)
     folder = RunFolder(Path(directory))
     on_root(comm, lambda: require_free([folder.errors, *folder.reference.files()]))

@@ -14,7 +14,7 @@ import numpy as np
 from hots_fenicsx.arrays import Floats, OnDemand
 from hots_fenicsx.mesh.on_disk import mapped
 from hots_fenicsx.offline.cell import Sample
-from hots_fenicsx.runtime.hdf import create_hdf, open_hdf
+from hots_fenicsx.runtime.hdf import create_hdf, open_hdf, put_arrays
 from hots_fenicsx.runtime.ownership import remove_ours
 from hots_fenicsx.tables.table import CellTable
 
@@ -49,9 +49,8 @@ class Samples:
     def write(self, state: State, sample: Sample) -> None:
         with create_hdf(self._path(state), "sample", VERSION) as file:
             file["settling_time"] = sample.settling_time
-            file.create_group("properties").update(sample.properties)
-            file.create_group("functions").update(sample.functions)
-            file.create_group("sizes").update(sample.sizes)
+            for name in ("properties", "functions", "sizes"):
+                put_arrays(file.create_group(name), getattr(sample, name))
         if isinstance(sample.functions, dict) and self._path(state).stat().st_size < _SMALL_FILE:
             self._known[state] = sample
 

@@ -139,12 +139,13 @@ class State:
         for unknown in self.unknowns:
             unknown.guess(self.length, comm)
 
-    def hold(self, end: float) -> None:
-        """Start the step to the time `end`, in which nothing changes."""
+    def coast(self, end: float, share: float) -> None:
+        """Make the iterates those at the time `end`, if each rate falls to a share of itself."""
         self.length = end - self.time
         self.order = 1
         for unknown in self.unknowns:
-            unknown.past = unknown.past.cut(NEEDED - 1)
+            unknown.past = past = unknown.past.cut(NEEDED - 1)
+            np.add(past.last, share * self.length * past.differences[1], out=unknown.values)
 
     @property
     def rate_factor(self) -> float:

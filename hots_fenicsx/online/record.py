@@ -26,7 +26,7 @@ from hots_fenicsx.storage.writing import Piece
 #: Rank 0 holds so many rows of a field at a time.
 _ROWS = 2**18
 #: The XML grows with the steps. It is rewritten only when this many times its cost has passed.
-_XML_PAUSE = 30.0
+_XML_PAUSE = 100.0
 
 
 class _Numbering:

@@ -16,7 +16,7 @@ from hots_fenicsx.online.monitor import Monitor
 from hots_fenicsx.online.motion import Motion
 from hots_fenicsx.online.problem import Problem
 from hots_fenicsx.online.reduce import extremes, summed
-from hots_fenicsx.online.settled import has_constant_loads, has_settled
+from hots_fenicsx.online.settled import has_constant_loads, settling_time
 from hots_fenicsx.online.start import find_equilibrium
 from hots_fenicsx.storage.history import HistoryRow
 
@@ -68,7 +68,10 @@ class Scheme:
         self._iterations = [Iteration(problem, part, group, state.T) for group in groups]
         self.systems = [equation.system for equation in self._solved]
         self._may_settle = has_constant_loads(problem)
-        self._settled = False
+        self._settling_time: float | None = None
+        #: The flows and forces of the last step, and their rates if it had one before it.
+        self._totals: Floats | None = None
+        self._totals_rate: Floats | None = None
         self._count = 0
         self.iterations = 0
         self.most_iterations = 0
@@ -87,18 +90,26 @@ class Scheme:
         """Take the step to the clock's next time."""
         state = self._state
         end = self._clock.times[state.number + 1]
-        if self._may_settle and not self._settled and state.number % _SETTLED_EVERY == 0:
-            # At least one step is solved after a resume, for its flows and forces.
-            self._settled = self.iterations > 0 and has_settled(self._problem, state, self._comm)
+        asks = self._may_settle and state.number % _SETTLED_EVERY == 0
+        if asks and self._settling_time is None and self._totals_rate is not None:
+            self._settling_time = settling_time(self._problem, state, self._comm)
+        if self._settling_time is not None:
+            return self._coast(end, self._settling_time)
         with self.explained(state.number + 1, end):
-            if self._settled:
-                state.hold(end)
-                self._count = 0
-            elif self._clock.second_order and state.number == 0:
+            if self._clock.second_order and state.number == 0:
                 self.open(end)
             else:
                 self.solve(end, order=self._clock.order)
         return self.finish(end)
+
+    def _coast(self, end: float, tau: float) -> HistoryRow:
+        """Take a step of a run that has settled, with no solve."""
+        assert self._totals is not None and self._totals_rate is not None
+        length = end - self._state.time
+        share = tau / (tau + length)
+        self._state.coast(end, share)
+        self._count = 0
+        return self.finish(end, self._totals + share * length * self._totals_rate)
 
     def solve(self, end: float, *, order: int) -> None:
         """Make the iterates those at the time `end`, by the scheme of this order."""
@@ -134,8 +145,12 @@ class Scheme:
         self.solve(end, order=1)
         return early
 
-    def finish(self, end: float) -> HistoryRow:
-        """Check the step that has been solved, and make it the last finished one."""
+    def finish(self, end: float, totals: Floats | None = None) -> HistoryRow:
+        """Check the step at hand, and make it the last finished one.
+
+        Args:
+            totals: Its flows and forces, if they are not those of a solve.
+        """
         state = self._state
         span = extremes(self._comm, state.T.values)
         with self.explained(state.number + 1, end):
@@ -143,7 +158,11 @@ class Scheme:
             self.monitor.check_step(end, span, self._heat.pulls())
         state.move_to(end)
         state.number += 1
-        totals = summed(self._comm, np.hstack([equation.totals for equation in self.equations]))
+        if totals is None:
+            totals = summed(self._comm, np.hstack([equation.totals for equation in self.equations]))
+        if self._totals is not None:
+            self._totals_rate = (totals - self._totals) / state.length
+        self._totals = totals
         return HistoryRow(state.number, end, self._count, *span, totals)
 
     def rounding_levels(self) -> list[float]:

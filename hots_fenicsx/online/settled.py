@@ -1,14 +1,24 @@
-"""Telling when a run under constant loads has settled, so that more steps would change nothing."""
+"""Telling when a run under constant loads has settled, so that its last steps need no solving.
+
+By then only its slowest mode is left, or nothing. A step of length Δt multiplies the rates of that
+mode by τ / (τ + Δt). Whatever else is in the rates cannot grow, which bounds what is left out.
+"""
 
 import numpy as np
 
-from hots_fenicsx.online.integrator import NEEDED, State
+from hots_fenicsx.arrays import Floats
+from hots_fenicsx.online.integrator import Past, State
 from hots_fenicsx.online.problem import Problem
-from hots_fenicsx.online.reduce import extremes, largest
+from hots_fenicsx.online.reduce import extremes, greatest_size, largest, summed
 from hots_fenicsx.runtime.parallel import Comm
 
 #: All the steps that are not solved may be off by as much as so many that are.
 _STEPS = 10
+#: The mode may still move a field by this share of its range. A law that has a jump within that
+#: little would go unseen.
+_LEFT = 1e-4
+#: Three rates are compared, and the given start must be no part of them.
+_VALUES = 5
 
 
 def has_constant_loads(problem: Problem) -> bool:
@@ -29,18 +39,42 @@ def has_constant_loads(problem: Problem) -> bool:
     return problem.axial_strain is None and all(field is None or field.steady for field in given)
 
 
-def has_settled(problem: Problem, state: State, comm: Comm) -> bool:
-    """Whether each field slows down, and its rate could not move it in all the time that is left
-    by more than the iteration may leave in a few steps. Collective."""
-    for unknown in state.unknowns[:2]:
-        past = unknown.past
-        if len(past.differences) <= NEEDED:  # So that the given start is no part of the two rates.
-            return False
-        rate = past.differences[1]
-        earlier = rate - past.ages[2] * past.differences[2]
-        now, before = largest(comm, [np.abs(r).max(initial=0.0) for r in (rate, earlier)])
-        low, high = extremes(comm, past.last)
-        drift = before * (problem.clock.end - state.time)
-        if now > before or drift > _STEPS * problem.solver.tolerance * (high - low):
-            return False
-    return True
+def settling_time(problem: Problem, state: State, comm: Comm) -> float | None:
+    """The τ of a run that has settled, or else None. Collective."""
+    pasts = [unknown.past for unknown in state.unknowns[:2]]
+    if any(len(past.differences) < _VALUES for past in pasts):
+        return None
+    rates = [_last_rates(past) for past in pasts]
+    spans = [high - low for low, high in (extremes(comm, past.last) for past in pasts)]
+    lengths = np.diff(pasts[0].ages[:3])
+
+    def fits(tau: float) -> bool:
+        ratios = tau / (tau + lengths)
+        for own, span in zip(rates, spans, strict=True):
+            misfits = [own[n] - ratios[n] * own[n + 1] for n in (0, 1)]
+            now, before, *others = largest(comm, [*map(greatest_size, [*own[:2], *misfits])])
+            drift = max(others / (1 - ratios)) * (problem.clock.end - state.time)
+            if now > before or now * tau > _LEFT * span:
+                return False
+            if drift > _STEPS * problem.solver.tolerance * span:
+                return False
+        return True
+
+    if fits(0.0):
+        return 0.0
+    if problem.clock.second_order:
+        return None
+    products = [[own[0] @ own[1], own[1] @ own[1]] for own in rates]
+    # The first field that moves at all gives the ratio.
+    ratio = next((along / size for along, size in summed(comm, products) if size), 0.0)
+    if not 0 < ratio < 1:
+        return None
+    tau = float(lengths[0] * ratio / (1 - ratio))
+    return tau if fits(tau) else None
+
+
+def _last_rates(past: Past) -> list[Floats]:
+    """The mean rates over the last three steps, the latest first."""
+    ages, (first, second, third) = past.ages, (d.ravel() for d in past.differences[1:4])
+    earlier = first - ages[2] * second
+    return [first, earlier, earlier - (ages[3] - ages[1]) * (second - ages[3] * third)]

@@ -85,7 +85,9 @@ def _balance(fields: Floats, sampled: tuple[Floats, Ints, Floats], places: _Plac
         for by in range(len(weights)):
             # The laws before the coupling stand under a derivative.
             laws = hat[by, : law.coupling if by else table.shape[1]]
-            mix_samples(table, (samples, weights[by]), (start, min(TILE, count - start)), dense, laws)
+            mix_samples(
+                table, (samples, weights[by]), (start, min(TILE, count - start)), dense, laws
+            )
         for row in range(len(z)):
             for q in range(size):
                 z[row, q] = fields[row, first + q]

@@ -6,12 +6,12 @@ region they are only an estimate, and a region that is little more than that lay
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from hots_fenicsx.arrays import Bools, Floats, Ints
 from hots_fenicsx.mesh.mesh import Mesh
+from hots_fenicsx.mesh.neighbours import Neighbours
 from hots_fenicsx.mesh.outside import surface_of
 from hots_fenicsx.mesh.placement import Placement, Places, cells_in, chain_of, descend
 from hots_fenicsx.reconstruct.mesh_sites import MeshSites
@@ -142,10 +142,8 @@ class BoundaryLayer:
         return depths
 
     @cached_property
-    def _covers(self) -> list[tuple[Any, _Discs, Floats]]:
-        """For each class of like depths: a tree of its discs, the discs and their depths."""
-        from scipy.spatial import cKDTree
-
+    def _covers(self) -> list[tuple[Neighbours, _Discs, Floats]]:
+        """For each class of like depths: the centres of its discs, the discs and their depths."""
         mesh, areas, covers = self._mesh, self._middles.areas, []
         power = mesh.dimension - 1
         spacing = np.maximum(self._depths / 2, (areas.sum() / _DISCS) ** (1 / power))
@@ -160,18 +158,19 @@ class BoundaryLayer:
         for kind in np.unique(classes):
             rows = edge[classes == kind]
             discs = _discs(mesh, self._facets[rows], counts[rows], radii[rows])
-            covers.append((cKDTree(discs.sites.points), discs, self._depths[rows][discs.facets]))
+            depths = self._depths[rows][discs.facets]
+            covers.append((Neighbours(discs.sites.points), discs, depths))
         return covers
 
     def holds(self, points: Floats) -> Bools:
         """Which points (n, d) of the region lie in the layer."""
         found = np.zeros(len(points), dtype=bool)
-        for tree, discs, depths in self._covers:
+        for centres, discs, depths in self._covers:
             reach = depths.max() + 2 * discs.radii.max()
-            nearest = tree.query(points, _NEAREST, distance_upper_bound=reach)[1]
-            rows, column = np.nonzero(nearest < tree.n)
+            gaps, nearest = centres.nearest(points, _NEAREST, reach)
+            rows, column = np.nonzero(gaps < reach)
             disc = nearest[rows, column]
-            offsets = points[rows] - tree.data[disc]
+            offsets = points[rows] - centres.points[disc]
             height = (offsets * discs.normals[disc]).sum(axis=1)
             aside = np.sqrt(np.maximum((offsets**2).sum(axis=1) - height**2, 0))
             distance = np.hypot(height, np.maximum(aside - discs.radii[disc], 0))
@@ -180,8 +179,6 @@ class BoundaryLayer:
 
     def thinness(self) -> tuple[float, Floats] | None:
         """If the region is too thin: its thickness in cells, mirror images too, and a place."""
-        from scipy.spatial import cKDTree
-
         walls = np.ones(len(self._facets), dtype=bool)
         for _, _, rows in self._mirrors:
             walls[rows] = False
@@ -201,11 +198,7 @@ class BoundaryLayer:
         taken = np.where(outside.any(axis=1), outside.argmax(axis=1), -1)
         exits = points[np.arange(_RAYS), taken]
         # An exit is matched with the wall nearest to it among those that face the start.
-        ends = walls[
-            cKDTree(middles.sites.points[walls]).query(exits, [*range(1, 1 + min(8, len(walls)))])[
-                1
-            ]
-        ]
+        ends = walls[Neighbours(middles.sites.points[walls]).nearest(exits, 8)[1]]
         facing = np.abs((middles.normals[ends] * middles.normals[starts, None]).sum(axis=2))
         gaps = np.abs(
             ((exits[:, None] - middles.sites.points[ends]) * middles.normals[ends]).sum(axis=2)

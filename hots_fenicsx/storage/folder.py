@@ -1,6 +1,7 @@
 """Where things are in a run folder."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain
 from pathlib import Path
 
@@ -36,7 +37,7 @@ class Solution:
     def xdmf(self) -> Path:
         return self.root / "macro.xdmf"
 
-    @property
+    @cached_property
     def history(self) -> Path:
         return self.root / "history.csv"
 
