@@ -7,8 +7,8 @@ import numpy as np
 
 from hots_fenicsx.arrays import Floats, Ints
 
-#: So many pairs of points are compared in far less time than it takes to load SciPy's trees.
-_FEW_PAIRS = 30_000
+#: So few points and queries are compared in far less time than it takes to load SciPy's trees.
+_FEW_POINTS, _FEW_QUERIES = 128, 512
 
 
 class Neighbours:
@@ -30,7 +30,7 @@ class Neighbours:
         is of no use.
         """
         count = min(count, len(self.points))
-        if len(self.points) * len(queries) > _FEW_PAIRS:
+        if len(self.points) > _FEW_POINTS or len(queries) > _FEW_QUERIES:
             return self._tree.query(queries, [*range(1, 1 + count)], distance_upper_bound=within)
         distances = np.linalg.norm(queries[:, None] - self.points, axis=2)
         distances[distances >= within] = np.inf

@@ -105,11 +105,11 @@ def _fit_patches(patches: sparse.csr_array, nodes: Ints, points: Floats) -> tupl
     members = np.repeat(nodes[:, None], counts.max(), axis=1)
     members[present] = patches.indices
     offsets = points[members] - points[nodes, None]
-    scale = np.sqrt((offsets**2).sum(axis=1, keepdims=True) / counts[:, None, None])
+    scale = np.sqrt(np.einsum("nmx,nmx->nx", offsets, offsets) / counts[:, None])[:, None]
     offsets /= scale
     i, j = np.transpose(list(combinations_with_replacement(range(d), 2)))
     terms = np.concatenate([offsets, offsets[..., i] * offsets[..., j]], axis=2)
-    weighted = terms / (0.5 + (offsets**2).sum(axis=2, keepdims=True)) ** 2
+    weighted = terms / (0.5 + np.einsum("nmx,nmx->nm", offsets, offsets)[..., None]) ** 2
     gram = weighted.swapaxes(1, 2) @ terms
     eigenvalues = np.linalg.eigvalsh(gram)
     sound = eigenvalues[:, 0] > 0.03 * eigenvalues[:, -1]
@@ -120,5 +120,5 @@ def _fit_patches(patches: sparse.csr_array, nodes: Ints, points: Floats) -> tupl
     shares = weighted @ np.linalg.inv(gram)[:, :, :d] / scale
     # The fit is to the differences from the node's own value.
     own = present & (members == nodes[:, None])
-    shares[own] = -shares.sum(axis=1)
+    shares[own] = -np.einsum("nmx->nx", shares)
     return (np.repeat(nodes, counts), patches.indices, shares[present]), sound

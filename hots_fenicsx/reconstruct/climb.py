@@ -1,6 +1,6 @@
 """The largest of several scores over rows of numbers, by changing a part of a row at a time."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -14,6 +14,9 @@ type Move = tuple[slice, Callable[[Floats], Floats]]
 #: Climbing ends after so many rounds of all moves, or once no score gains this share of its range.
 _ROUNDS, _SETTLED = 8, 1e-4
 _FLAT = 1e-9
+#: A call to score costs as much as so many rows. So a move with fewer takes the next moves' rows
+#: along, in case that it leaves the climbers where they are.
+_WORTH_A_CALL = 800
 
 
 def _starts(rows: Floats, scores: Floats, parts: Sequence[slice], count: int) -> list[int]:
@@ -47,19 +50,26 @@ def climb(
     sloped = (spans > _FLAT * np.abs(highs))[:, None]
     least_gain = _SETTLED * np.maximum(spans, 0)[:, None]
     known: dict[bytes, tuple[Floats, Floats]] = {}
+    crossed: set[bytes] = set()
+
+    def trails_of(move: Move) -> dict[tuple[int, ...], Floats]:
+        active = zip(*np.nonzero(sloped & (values > -np.inf)), strict=True)
+        return {climber: _trail(places[climber], move) for climber in active}
+
+    def unknown(trails: Iterable[Floats]) -> dict[bytes, Floats]:
+        return {key: trail for trail in trails if (key := trail.tobytes()) not in known}
+
     for _ in range(_ROUNDS):
         before = values.copy()
-        for move in moves:
-            trails = {
-                climber: _trail(places[climber], move)
-                for climber in zip(*np.nonzero(sloped & (values > -np.inf)), strict=True)
-            }
-            fresh = {t.tobytes(): t for t in trails.values() if t.tobytes() not in known}
-            if fresh:
-                ends = np.cumsum([len(trail) for trail in fresh.values()])
-                judged = np.split(score(np.vstack(list(fresh.values()))), ends[:-1])
-                for (key, trail), some in zip(fresh.items(), judged, strict=True):
-                    known[key] = some.max(axis=0), trail[some.argmax(axis=0)]
+        for number, move in enumerate(moves):
+            trails = trails_of(move)
+            if wanted := unknown(trails.values()):
+                for later in moves[number + 1 :]:
+                    if sum(map(len, wanted.values())) < _WORTH_A_CALL:
+                        wanted |= unknown(trails_of(later).values())
+                known |= _best_of(score, wanted)
+            fresh = [key for key in map(np.ndarray.tobytes, trails.values()) if key not in crossed]
+            crossed.update(fresh)
             for climber, trail in trails.items():
                 best, best_rows = known[trail.tobytes()]
                 if best[climber[0]] > values[climber]:
@@ -72,6 +82,16 @@ def climb(
         if not (sloped & (values > before + least_gain)).any():
             break
     return values, places
+
+
+def _best_of(score: Score, trails: Mapping[bytes, Floats]) -> dict[bytes, tuple[Floats, Floats]]:
+    """For each trail, the highest value of each score and the row that has it."""
+    ends = np.cumsum([len(trail) for trail in trails.values()])
+    judged = np.split(score(np.vstack(list(trails.values()))), ends[:-1])
+    return {
+        key: (some.max(axis=0), trail[some.argmax(axis=0)])
+        for (key, trail), some in zip(trails.items(), judged, strict=True)
+    }
 
 
 def _trail(row: Floats, move: Move) -> Floats:

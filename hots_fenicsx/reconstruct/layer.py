@@ -167,9 +167,15 @@ class BoundaryLayer:
         found = np.zeros(len(points), dtype=bool)
         for centres, discs, depths in self._covers:
             reach = depths.max() + 2 * discs.radii.max()
-            gaps, nearest = centres.nearest(points, _NEAREST, reach)
-            rows, column = np.nonzero(gaps < reach)
-            disc = nearest[rows, column]
+            # The nearest centre settles most points.
+            gaps, nearest = (one[:, 0] for one in centres.nearest(points, 1, reach))
+            near = np.flatnonzero(gaps < reach)
+            found[near] |= gaps[near] < depths[nearest[near]]
+            near = near[~found[near]]
+            if not len(near):
+                continue
+            gaps, nearest = centres.nearest(points[near], _NEAREST, reach)
+            rows, disc = near[np.nonzero(gaps < reach)[0]], nearest[gaps < reach]
             offsets = points[rows] - centres.points[disc]
             height = (offsets * discs.normals[disc]).sum(axis=1)
             aside = np.sqrt(np.maximum((offsets**2).sum(axis=1) - height**2, 0))

@@ -10,7 +10,8 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
-_OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+_OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True}
 
 
 class _Cache(FunctionCache):
@@ -40,5 +41,8 @@ def compiled[F: Callable[..., Any]](function: F) -> F:
 
 
 def inner[F: Callable[..., Any]](function: F) -> F:
-    """A part of a compiled loop that makes no arrays, and so need not count references to any."""
-    return numba.njit(_nrt=False, forceinline=True, **_OPTIONS)(function)  # type: ignore[call-overload]
+    """A part of a compiled loop that makes no arrays, and so need not count references to any.
+
+    Python cannot call it.
+    """
+    return numba.njit(**_INNER, **_OPTIONS)(function)  # type: ignore[call-overload]
