@@ -32,3 +32,17 @@ def test_a_killed_compile_does_not_hold_up_the_next_ones(tmp_path):
     assert not any(tmp_path.rglob("*.cached"))
     assert [job.communicate(timeout=100)[0] for job in [start(), start()]] == ["3.0\n"] * 2
     assert len(list(tmp_path.rglob("*.cached"))) == 1
+
+
+def test_a_cached_loop_sees_a_change_to_its_part_in_another_file(tmp_path):
+    header = "from hots_fenicsx.runtime.machine_code import compiled, inner\n"
+    (tmp_path / "loop.py").write_text(
+        f"{header}from part import part\nloop = compiled(lambda: part())\n"
+        "print(loop(), sum(loop.stats.cache_hits.values()))\n"
+    )
+
+    def answer(value):
+        (tmp_path / "part.py").write_text(f"{header}part = inner(lambda: {value})\n")
+        return subprocess.check_output([sys.executable, "-B", tmp_path / "loop.py"], text=True)
+
+    assert [answer(1), answer(1), answer(2)] == ["1 0\n", "1 1\n", "2 0\n"]

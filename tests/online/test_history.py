@@ -83,3 +83,28 @@ def test_a_run_that_has_settled_gives_the_results_of_one_that_goes_on(tmp_path):
     flows = [run.history["heat_flow_all"] for run in (settled, solved)]
     np.testing.assert_allclose(*flows, rtol=1e-7)
     assert flows[0][-1] == pytest.approx(-200)
+
+
+def test_a_slow_decay_is_followed_with_no_solve(tmp_path):
+    """A bar's first mode: backward Euler divides it by 1 + Δt k π² / (S L²) in each step."""
+    ends = [{"name": "ends", "on": ["xmin", "xmax"], "temperature": 300}]
+    data = block(THERMAL, ends, time={"end": 12, "step": 0.05}, output={"every": 40})
+    data["structure"]["elements"] = [24, 1]
+    data["initial"] = {"temperature": "300 + 50*sin(pi*x/2)"}
+    data["loads"] = {"heat_source": 400}
+    settled = solve(data, tmp_path / "a")
+    solved = solve(data, tmp_path / "b", {"loads.heat_source": "400 + 0*t"})
+    for name in ("T_max", "heat_flow_ends"):
+        np.testing.assert_allclose(settled.history[name], solved.history[name], 1e-8)
+    np.testing.assert_allclose(settled.step(160).T, solved.step(160).T, 1e-9)
+    first = np.argmax(settled.history["iterations"] == 0)
+    rises = np.diff(settled.history["T_max"][first:][:20])
+    assert abs(rises[0]) > 1e-6
+    np.testing.assert_allclose(rises[:-1] / rises[1:], 1 + 0.05 * 4 * np.pi**2 / 24, 1e-2)
+
+
+def test_a_slower_mode_behind_a_fast_one_keeps_the_run_solving(tmp_path):
+    """The bar soon evens out, while a faint source goes on warming it by h / S."""
+    data = block(THERMAL, [], time={"end": 40, "step": 0.1}, loads={"heat_source": 6e-6})
+    data["initial"] = {"temperature": "300 + cos(pi*x/2)"}
+    np.testing.assert_allclose(solve(data, tmp_path).step().T, 300 + 4e-5, 0, 1e-8)
