@@ -39,6 +39,7 @@ class BulkMultigrid:
     def __init__(self, solver: PETSc.KSP) -> None:
         self._solver = solver
         self._matrix = solver.getOperators()[0]
+        self._free, self._diagonal = self._matrix.createVecs()
         self._interpolation: PETSc.Mat | None = None
 
     def renew(self, fixed: Ints, diagonal: float) -> None:
@@ -46,8 +47,7 @@ class BulkMultigrid:
 
         They are owned ones, and the same each time.
         """
-        matrix, pc = self._matrix, self._solver.pc
-        free = matrix.createVecLeft()
+        matrix, free, pc = self._matrix, self._free, self._solver.pc
         free.set(1.0)
         free.array[fixed] = 0.0
         rows = _upper_half(matrix)
@@ -66,12 +66,16 @@ class BulkMultigrid:
         coarse.setOption(PETSc.Mat.Option.SPD, True)
         pc.getMGCoarseSolve().setOperators(coarse)
         coarse.destroy()
+        own.destroy()
         matrix.diagonalScale(free, free)
-        matrix.setDiagonal((1 - free) * diagonal, PETSc.InsertMode.ADD_VALUES)
+        self._diagonal.array[:] = (1 - free.array_r) * diagonal
+        matrix.setDiagonal(self._diagonal, PETSc.InsertMode.ADD_VALUES)
 
     def close(self) -> None:
-        if self._interpolation is not None:
-            self._interpolation.destroy()
+        """Free the memory now: in parallel, PETSc puts that off."""
+        for thing in (self._interpolation, self._matrix, self._free, self._diagonal):
+            if thing is not None:
+                thing.destroy()
 
 
 def _upper_half(matrix: PETSc.Mat) -> _Rows:
@@ -95,13 +99,14 @@ def _interpolation(matrix: PETSc.Mat, half: _Rows, free: Bools) -> PETSc.Mat:
     width, comm = matrix.getBlockSize(), matrix.comm
     trace = _with_transpose(_traces(half, width, comm))
     still = trace.owner_range[0] + np.flatnonzero(~free.reshape(-1, width).any(axis=1))
-    trace.zeroRowsColumns(still.astype(PETSc.IntType), trace.getDiagonal().max()[1])
+    diagonal = trace.getDiagonal()
+    trace.zeroRowsColumns(still.astype(PETSc.IntType), diagonal.max()[1])
     solver = make_solver(trace, "multigrid", SCALAR_OPTIONS, "trace_")
     solver.setUp()
     scalar = solver.pc.getMGInterpolation(solver.pc.getMGLevels() - 1)
     (nodes, _), (owned, total) = scalar.sizes
     rows = sparse.csr_array(scalar.getValuesCSR()[::-1], (nodes, total))
-    for thing in (scalar, solver, trace):
+    for thing in (scalar, solver, trace, diagonal):
         thing.destroy()
     rows = sparse.kron(rows, sparse.eye_array(width), format="csr")
     rows.data *= np.repeat(free, np.diff(rows.indptr))

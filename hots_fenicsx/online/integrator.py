@@ -6,6 +6,7 @@ formula of order 1, which is backward Euler, or of order 2. The acceleration is 
 velocity. Nothing here assumes that steps are equally long.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import prod
 
@@ -96,9 +97,10 @@ class Unknown:
         differences = _flat(self.past.differences)[1:]
         weights = np.cumprod(np.add(length, self.past.ages[:-1]))
         sizes = largest(comm, np.abs(differences).max(axis=1, initial=0.0)) * weights
-        used = sizes.argmin() if len(sizes) else 0
-        change = weights[:used] @ differences[:used]
-        np.add(self.previous, change.reshape(self.values.shape), out=self.values)
+        self.values[:] = self.previous
+        # Not as one product, which may round a ghost unlike its owner. Their gap would then grow.
+        for order in range(sizes.argmin() if len(sizes) else 0):
+            self.values += weights[order] * self.past.differences[order + 1]
 
 
 @dataclass(eq=False)
@@ -139,13 +141,13 @@ class State:
         for unknown in self.unknowns:
             unknown.guess(self.length, comm)
 
-    def coast(self, end: float, share: float) -> None:
-        """Make the iterates those at the time `end`, if each rate falls to a share of itself."""
+    def coast(self, end: float, rates: Sequence[Floats]) -> None:
+        """Make the iterates those at the time `end`, from a rate for each unknown."""
         self.length = end - self.time
         self.order = 1
-        for unknown in self.unknowns:
-            unknown.past = past = unknown.past.cut(NEEDED - 1)
-            np.add(past.last, share * self.length * past.differences[1], out=unknown.values)
+        for unknown, rate in zip(self.unknowns, rates, strict=True):
+            unknown.past = unknown.past.cut(NEEDED - 1)
+            np.add(unknown.previous, self.length * rate, out=unknown.values)
 
     @property
     def rate_factor(self) -> float:

@@ -1,5 +1,6 @@
 """One step in time, by the staggered or the implicit scheme."""
 
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -16,7 +17,7 @@ from hots_fenicsx.online.monitor import Monitor
 from hots_fenicsx.online.motion import Motion
 from hots_fenicsx.online.problem import Problem
 from hots_fenicsx.online.reduce import extremes, summed
-from hots_fenicsx.online.settled import has_constant_loads, settling_time
+from hots_fenicsx.online.settled import Tail, has_constant_loads, settling_time
 from hots_fenicsx.online.start import find_equilibrium
 from hots_fenicsx.storage.history import HistoryRow
 
@@ -68,10 +69,9 @@ class Scheme:
         self._iterations = [Iteration(problem, part, group, state.T) for group in groups]
         self.systems = [equation.system for equation in self._solved]
         self._may_settle = has_constant_loads(problem)
-        self._settling_time: float | None = None
-        #: The flows and forces of the last step, and their rates if it had one before it.
-        self._totals: Floats | None = None
-        self._totals_rate: Floats | None = None
+        self._tail: Tail | None = None
+        #: The flows and forces of this job's last two steps.
+        self._totals: deque[Floats] = deque(maxlen=2)
         self._count = 0
         self.iterations = 0
         self.most_iterations = 0
@@ -91,25 +91,18 @@ class Scheme:
         state = self._state
         end = self._clock.times[state.number + 1]
         asks = self._may_settle and state.number % _SETTLED_EVERY == 0
-        if asks and self._settling_time is None and self._totals_rate is not None:
-            self._settling_time = settling_time(self._problem, state, self._comm)
-        if self._settling_time is not None:
-            return self._coast(end, self._settling_time)
+        if asks and self._tail is None and len(self._totals) == 2:
+            tau = settling_time(self._problem, state, self._comm)
+            self._tail = None if tau is None else Tail(tau, state, self._totals)
+        if self._tail:
+            self._count = 0
+            return self.finish(end, self._tail.solve(end))
         with self.explained(state.number + 1, end):
             if self._clock.second_order and state.number == 0:
                 self.open(end)
             else:
                 self.solve(end, order=self._clock.order)
         return self.finish(end)
-
-    def _coast(self, end: float, tau: float) -> HistoryRow:
-        """Take a step of a run that has settled, with no solve."""
-        assert self._totals is not None and self._totals_rate is not None
-        length = end - self._state.time
-        share = tau / (tau + length)
-        self._state.coast(end, share)
-        self._count = 0
-        return self.finish(end, self._totals + share * length * self._totals_rate)
 
     def solve(self, end: float, *, order: int) -> None:
         """Make the iterates those at the time `end`, by the scheme of this order."""
@@ -160,9 +153,7 @@ class Scheme:
         state.number += 1
         if totals is None:
             totals = summed(self._comm, np.hstack([equation.totals for equation in self.equations]))
-        if self._totals is not None:
-            self._totals_rate = (totals - self._totals) / state.length
-        self._totals = totals
+        self._totals.append(totals)
         return HistoryRow(state.number, end, self._count, *span, totals)
 
     def rounding_levels(self) -> list[float]:

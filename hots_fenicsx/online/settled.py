@@ -1,8 +1,10 @@
 """Telling when a run under constant loads has settled, so that its last steps need no solving.
 
 By then only its slowest mode is left, or nothing. A step of length Δt multiplies the rates of that
-mode by τ / (τ + Δt). Whatever else is in the rates cannot grow, which bounds what is left out.
+mode by τ / (τ + Δt). Whatever else is in the rates is taken not to grow, and so is bounded.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -19,6 +21,29 @@ _STEPS = 10
 _LEFT = 1e-4
 #: Three rates are compared, and the given start must be no part of them.
 _VALUES = 5
+
+
+class Tail:
+    """The steps of a run that has settled, with the time constant `tau`.
+
+    Args:
+        totals: The flows and forces of the last two steps.
+    """
+
+    def __init__(self, tau: float, state: State, totals: Sequence[Floats]) -> None:
+        self._tau = tau
+        self._state = state
+        self._totals = totals[1]
+        self._rates = [unknown.past.differences[1] for unknown in state.unknowns]
+        self._rates.append((totals[1] - totals[0]) / state.length)
+
+    def solve(self, end: float) -> Floats:
+        """Make the iterates those at the time `end`, and return the flows and forces."""
+        length = end - self._state.time
+        self._rates = [rate * (self._tau / (self._tau + length)) for rate in self._rates]
+        self._state.coast(end, self._rates[:-1])
+        self._totals = self._totals + length * self._rates[-1]
+        return self._totals
 
 
 def has_constant_loads(problem: Problem) -> bool:

@@ -77,7 +77,7 @@ def climb(
             # A trail of one score may cross a new summit of another, whose last climber goes there.
             for best, best_rows in (known[key] for key in fresh):
                 for column in np.flatnonzero(best > values.max(axis=1)):
-                    climber = column, values[column].argmin()
+                    climber = int(column), int(values[column].argmin())
                     values[climber], places[climber] = best[column], best_rows[column]
         if not (sloped & (values > before + least_gain)).any():
             break

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hots_fenicsx.arrays import Floats, Ints
+from hots_fenicsx.errors import SolveError
 from hots_fenicsx.tables.families import Family
 from hots_fenicsx.tables.interpolation import Grid
 
@@ -62,6 +63,8 @@ def _floors(sizes: Mapping[Family, Floats], grid: Grid) -> Floats:
 def choose_columns(families: Mapping[Family, Floats], grid: Grid) -> Columns:
     """The fewest columns for some families of one field, as (samples, nodes, components, loads)."""
     sketches = _sketch(list(families.values()))
+    if not all(np.isfinite(sketch).all() for sketch in sketches):
+        raise SolveError("A cell's table holds a value that is not finite. Make the tables anew.")
     sizes = [np.linalg.norm(sketch, axis=1) for sketch in sketches]
     allowed = _NEGLIGIBLE * np.vstack(sizes) + _floors(
         dict(zip(families, sizes, strict=True)), grid

@@ -45,7 +45,7 @@ class Jet:
         def some(array: Floats) -> Floats:
             if isinstance(index, slice):
                 return array[..., index]
-            if 2 * len(index) < array.shape[-1]:
+            if 2 * len(index) <= array.shape[-1]:
                 return array.take(index, -1)
             rows = np.ascontiguousarray(array).reshape(-1, array.shape[-1])
             return gather(rows, index).reshape(*array.shape[:-1], len(index))

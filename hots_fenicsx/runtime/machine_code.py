@@ -10,6 +10,8 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
+from hots_fenicsx import arrays
+
 _OPTIONS = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INNER = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True}
 
@@ -21,7 +23,7 @@ class _Cache(FunctionCache):
         super().__init__(function)
         parts = (getattr(thing, "py_func", None) for thing in function.__globals__.values())
         files = {Path(part.__code__.co_filename) for part in parts if part}
-        files |= {Path(__file__), Path(__file__).with_name("lanes.py")}
+        files |= {Path(__file__), Path(__file__).with_name("lanes.py"), Path(arrays.__file__)}
         self._parts = sorted(zlib.crc32(file.read_bytes()) for file in files)
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:

@@ -12,7 +12,10 @@ HEATED = {"on": "xmax", "temperature": "300 + 100*y"}
 CASES = {
     "clamped": ([{"on": "xmin", "displacement": 0}, HEATED | {"traction": [0, 1, 0]}], {}),
     "free": ([HEATED, {"on": "all", "pressure": 1}], {}),
-    "renewed": ([*PLANES, HEATED | {"temperature": "300 + 1e4*t*y"}], {"time": {"end": 1e-4, "tolerance": 0.2}}),
+    "renewed": (
+        [*PLANES, HEATED | {"temperature": "300 + 1e4*t*y"}],
+        {"time": {"end": 1e-4, "tolerance": 0.2}},
+    ),
 }
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from hots_fenicsx.errors import SolveError
 from hots_fenicsx.reconstruct.columns import choose_columns
 from hots_fenicsx.tables.families import FAMILIES
 from hots_fenicsx.tables.interpolation import Axis, Grid
@@ -41,3 +42,8 @@ def test_a_slope_is_dropped_only_if_it_cannot_change_its_function(size, kept):
     flat = family([T**0], [T**0])
     columns = choose_columns({BY_NAME["M"]: flat, BY_NAME["dM_dT"]: size * flat}, GRID)
     assert columns.mixed.tolist() == kept
+
+
+def test_a_function_that_is_not_a_number_is_refused():
+    with pytest.raises(SolveError, match="not finite"):
+        choose_columns({BY_NAME["M"]: family([T * np.nan])}, GRID)
