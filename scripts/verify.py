@@ -14,7 +14,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent))
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 import numpy as np
-from studies import ROOT, WORK, markdown, measure, solve
+from studies import ROOT, WORK, markdown, solve
 from support.commands import columns, final_errors
 from verify_zoom import zoom, zoom_at_surfaces
 
@@ -173,11 +173,6 @@ def convergence():
     return markdown(["solution", *list(NORMS.values())[:4]], rows)
 
 
-def mutations():
-    output = measure(sys.executable, ROOT / "scripts/mutate_rows.py").output
-    return output[output.index("| family") :].strip()
-
-
 def pictures():
     for name in ("example1", "example3", "example4", "laminate", "fuel_block", "pebble"):
         picture(finished("run", name, name), "stress_2" if name == "laminate" else "hottest", name)
@@ -193,7 +188,6 @@ TABLES = (
     zoom,
     zoom_at_surfaces,
     convergence,
-    mutations,
     pictures,
 )
 
