@@ -21,8 +21,8 @@ from hots_fenicsx.media.kinematics import Kinematics
 from hots_fenicsx.media.medium import Medium, Region
 from hots_fenicsx.mesh.axes import orientations_at
 from hots_fenicsx.mesh.mesh import Mesh
-from hots_fenicsx.online.loops import entries_first, is_sound
 from hots_fenicsx.online.problem import Problem
+from hots_fenicsx.online.step_loops import entries_first, is_sound
 from hots_fenicsx.runtime.parallel import Comm
 
 #: The points in a block: few enough for the processor's cache,

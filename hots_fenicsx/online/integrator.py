@@ -13,8 +13,8 @@ from math import prod
 import numpy as np
 
 from hots_fenicsx.arrays import Floats
-from hots_fenicsx.online.loops import divide_differences
 from hots_fenicsx.online.reduce import largest
+from hots_fenicsx.online.step_loops import divide_differences
 from hots_fenicsx.runtime.parallel import Comm
 
 #: So many past values are kept, which bounds the order of a step's first guess.

@@ -21,7 +21,7 @@ from hots_fenicsx.arrays import Floats, Ints
 from hots_fenicsx.fem.calculus import Calculus, Expr
 from hots_fenicsx.fem.form_cache import compile_unbound
 from hots_fenicsx.online.elements import Block, Part
-from hots_fenicsx.online.loops import entries_first, pack_nodal, pack_points
+from hots_fenicsx.online.step_loops import entries_first, pack_nodal, pack_points
 from hots_fenicsx.online.surface import Surface, facet_rule
 
 Space = Literal["scalar", "vector"]

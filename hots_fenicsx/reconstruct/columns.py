@@ -23,7 +23,7 @@ _SUMS = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Columns:
+class ColumnChoice:
     """How some functions are read. One that is nowhere in it is zero.
 
     Attributes:
@@ -60,7 +60,7 @@ def _floors(sizes: Mapping[Family, Floats], grid: Grid) -> Floats:
     return np.concatenate(floors)[:, None]
 
 
-def choose_columns(families: Mapping[Family, Floats], grid: Grid) -> Columns:
+def choose_columns(families: Mapping[Family, Floats], grid: Grid) -> ColumnChoice:
     """The fewest columns for some families of one field, as (samples, nodes, components, loads)."""
     sketches = _sketch(list(families.values()))
     if not all(np.isfinite(sketch).all() for sketch in sketches):
@@ -82,4 +82,6 @@ def choose_columns(families: Mapping[Family, Floats], grid: Grid) -> Columns:
         samples.append(np.tile(chosen, fits.sum()))
         mix.append(shares[fits].reshape(-1, count))
         left = left[~fits]
-    return Columns(np.concatenate(mixed), np.concatenate(samples), np.vstack(mix).T.copy(), left)
+    return ColumnChoice(
+        np.concatenate(mixed), np.concatenate(samples), np.vstack(mix).T.copy(), left
+    )

@@ -39,14 +39,14 @@ def with_all_slopes(array: Floats, dimension: int, axis: int) -> Floats:
 
 
 class Laid(NamedTuple):
-    """`Columns` side by side, so that a point reads long runs of numbers.
+    """The columns of a `ColumnChoice` side by side, so that a point reads long runs of numbers.
 
     The mixed ones come first. The varying ones follow, sample after sample.
 
     Attributes:
         values: In the layout of `Rows.by_row` or `Rows.by_node`.
         factors: The rows of a stack whose product each column multiplies, (sums, columns, 2).
-        mix: That of the `Columns`.
+        mix: That of the `ColumnChoice`.
         mixed: How many columns come first.
         rows: The parts times the components.
     """
