@@ -130,12 +130,12 @@ def turn_between(first: Floats, second: Floats) -> Floats:
 
 def smooth_regions(mesh: Mesh) -> Ints:
     """The mesh's regions, divided wherever the axes jump, as they do between plies or tows."""
-    from scipy import sparse
-    from scipy.sparse.csgraph import connected_components
-
     regions = np.array(mesh.regions, dtype=np.int64)
     for region, fill in enumerate(mesh.fills):
         if turns(fill, mesh) and not fill.within:
+            from scipy import sparse
+            from scipy.sparse.csgraph import connected_components
+
             elements = np.flatnonzero(mesh.regions == region)
             axes, pairs = element_axes(mesh, elements), neighbours_among(mesh, elements)
             pairs = pairs[turn_between(axes[pairs[:, 0]], axes[pairs[:, 1]]) < JUMP]

@@ -66,9 +66,8 @@ def choose_columns(families: Mapping[Family, Floats], grid: Grid) -> ColumnChoic
     if not all(np.isfinite(sketch).all() for sketch in sketches):
         raise SolveError("A cell's table holds a value that is not finite. Make the tables anew.")
     sizes = [np.linalg.norm(sketch, axis=1) for sketch in sketches]
-    allowed = _NEGLIGIBLE * np.vstack(sizes) + _floors(
-        dict(zip(families, sizes, strict=True)), grid
-    )
+    floors = _floors(dict(zip(families, sizes, strict=True)), grid)
+    allowed = _NEGLIGIBLE * np.vstack(sizes) + floors
     sketched, count = np.vstack(sketches), allowed.shape[1]
     left = np.flatnonzero((np.vstack(sizes) > allowed).any(axis=1))
     mixed, samples, mix = [left[:0]], [left[:0]], [np.empty((0, count))]
@@ -82,6 +81,5 @@ def choose_columns(families: Mapping[Family, Floats], grid: Grid) -> ColumnChoic
         samples.append(np.tile(chosen, fits.sum()))
         mix.append(shares[fits].reshape(-1, count))
         left = left[~fits]
-    return ColumnChoice(
-        np.concatenate(mixed), np.concatenate(samples), np.vstack(mix).T.copy(), left
-    )
+    by_sample = np.vstack(mix).T.copy()
+    return ColumnChoice(np.concatenate(mixed), np.concatenate(samples), by_sample, left)
