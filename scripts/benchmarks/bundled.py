@@ -75,7 +75,8 @@ def side_by_side(name, times=1):
     for code in (RELEASE, TODAY):
         code.solve("run", case, name, settings=WARM_UPS[name])
     (before, old_summary), (now, summary) = in_turn(lambda c: c.solve("run", case, name), times)
-    say(name + (f", median of {times}" if times > 1 else ""), against_release(before, now))
+    label = name.replace("example", "Example ")
+    say(label + (f", median of {times}" if times > 1 else ""), against_release(before, now))
     say("  stages of the release", stages(old_summary))
     say("  stages today", stages(summary))
     say(
