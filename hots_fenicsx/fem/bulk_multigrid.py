@@ -10,6 +10,7 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from hots_fenicsx.arrays import Bools, Floats, Ints
+from hots_fenicsx.fem.matrices import as_petsc
 from hots_fenicsx.fem.solvers import make_solver
 
 #: For a scalar in such a body, which needs no squared graph.
@@ -110,8 +111,7 @@ def _interpolation(matrix: PETSc.Mat, half: _Rows, free: Bools) -> PETSc.Mat:
         thing.destroy()
     rows = sparse.kron(rows, sparse.eye_array(width), format="csr")
     rows.data *= np.repeat(free, np.diff(rows.indptr))
-    csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
-    return PETSc.Mat().createAIJ(((len(free), None), (width * owned, None)), csr=csr, comm=comm)
+    return as_petsc(rows, width * owned, comm.tompi4py())
 
 
 def _traces(rows: _Rows, width: int, comm: PETSc.Comm) -> PETSc.Mat:

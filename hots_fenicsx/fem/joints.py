@@ -11,6 +11,7 @@ from scipy import sparse
 
 from hots_fenicsx.arrays import Floats, Ints
 from hots_fenicsx.fem.distribute import Domain
+from hots_fenicsx.fem.matrices import as_petsc
 from hots_fenicsx.fem.solvers import Method
 from hots_fenicsx.mesh.seam_points import Seams
 
@@ -45,14 +46,6 @@ class _Gathered:
         values[self.own] = nodal[self.local]
         self.comm.Allreduce(MPI.IN_PLACE, values)
         return values
-
-
-def _as_petsc(rows: sparse.csr_array, comm: MPI.Comm) -> PETSc.Mat:
-    """A square matrix from this rank's rows."""
-    rows.sort_indices()
-    csr = (rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data)
-    size = (rows.shape[0], None)
-    return PETSc.Mat().createAIJ((size, size), csr=csr, comm=comm)
 
 
 class ThermalJoint:
@@ -90,7 +83,8 @@ class ThermalJoint:
         values = (jump.T @ weighted).tocsr()[nodes.own[pattern.row], pattern.col]
         places = nodes.local[pattern.row], self._numbers[pattern.col]
         values = values if pattern.nnz else np.zeros(0)
-        term = _as_petsc(sparse.csr_array((values, places), shape=self._shape), nodes.comm)
+        rows = sparse.csr_array((values, places), shape=self._shape)
+        term = as_petsc(rows, rows.shape[0], nodes.comm)
         kinds = PETSc.Mat.Structure
         matrix.axpy(1.0, term, kinds.SUBSET_NZ if self._has_entries else kinds.DIFFERENT_NZ)
         self._has_entries = True

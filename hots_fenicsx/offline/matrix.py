@@ -15,6 +15,7 @@ from scipy import sparse
 from hots_fenicsx.arrays import Floats, Ints
 from hots_fenicsx.fem.distribute import Domain
 from hots_fenicsx.fem.form_cache import compile_form
+from hots_fenicsx.fem.matrices import as_petsc
 from hots_fenicsx.fem.rigid_modes import rigid_body_modes
 from hots_fenicsx.fem.solvers import Method, make_solver
 from hots_fenicsx.geometry.periodic import on_cell_boundary, periodic_masters
@@ -111,13 +112,7 @@ class CellMatrix:
         nodal = sparse.csr_array((np.ones(len(rows)), (rows, unknown[rows])), shape=shape)
         matrix = sparse.kron(nodal, sparse.eye_array(width), format="csr")
         matrix.eliminate_zeros()
-        csr = (
-            matrix.indptr.astype(PETSc.IntType),
-            matrix.indices.astype(PETSc.IntType),
-            matrix.data,
-        )
-        size = ((len(unknown) * width, None), (local * width, None))
-        return PETSc.Mat().createAIJ(size, bsize=width, csr=csr, comm=self.comm)
+        return as_petsc(matrix, local * width, self.comm, width)
 
     def update(self, coefficient: Floats, jumps: CellJumps | None = None) -> None:
         """Take in the form's present K, whose values are given to tell whether it has changed."""

@@ -15,7 +15,7 @@ type Move = tuple[slice, Callable[[Floats], Floats]]
 _ROUNDS, _SETTLED = 8, 1e-4
 _FLAT = 1e-9
 #: A call to score costs as much as so many rows. So a move with fewer takes the next moves' rows
-#: along, in case that it leaves the climbers where they are.
+#: along, in case it leaves the climbers where they are.
 _WORTH_A_CALL = 800
 
 

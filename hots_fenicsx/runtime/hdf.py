@@ -38,7 +38,7 @@ def create_hdf(path: Path, kind: str, version: int) -> Iterator[h5py.File]:
 
 
 def put_arrays(group: h5py.Group, arrays: Mapping[str, Any]) -> None:
-    """Store arrays of numbers. For small ones that is four times as quick as `group.update`."""
+    """Store arrays of numbers. It spares small ones the overhead of `group.update`."""
     for name, values in arrays.items():
         array = np.asarray(values, float, order="C")
         space = h5py.h5s.create_simple(array.shape)

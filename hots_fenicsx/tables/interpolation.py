@@ -74,18 +74,24 @@ class Grid:
 
         Those are (2 or 3, k, n): for the value, its slope in θ, and that in any grading.
         """
+        return self._weights(temperature, grading, 3)
+
+    def _weights(
+        self, temperature: Floats, grading: Floats | None, kinds: int
+    ) -> tuple[Ints, Floats]:
+        """`weights_and_slopes`, with only the first few kinds of weight."""
         index, weights = self.temperature.weights(temperature)
         if grading is None:
-            return index, weights
+            return index, weights[:kinds]
         columns, shares = self.grading.weights(grading)
         index = index[:, None] * len(self.grading.nodes) + columns
         count = self.temperature.width * self.grading.width
-        products = weights[[0, 1, 0], :, None] * shares[[0, 0, 1], None]
-        return index.reshape(count, -1), products.reshape(3, count, -1)
+        products = weights[[0, 1, 0][:kinds], :, None] * shares[[0, 0, 1][:kinds], None]
+        return index.reshape(count, -1), products.reshape(kinds, count, -1)
 
     def interpolate(self, values: Floats, temperature: Floats, grading: Floats | None) -> Floats:
         """Values (samples, f) at n states, as (n, f)."""
-        samples, weights = self.weights_and_slopes(temperature, grading)
+        samples, weights = self._weights(temperature, grading, 1)
         return blend(values, samples, weights[0])
 
 
