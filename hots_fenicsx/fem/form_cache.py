@@ -18,29 +18,28 @@ from dolfinx import fem, jit
 from dolfinx.fem.forms import CompiledForm
 from petsc4py import PETSc
 
-from hots_fenicsx.runtime.parallel import Comm, on_root
+from hots_fenicsx.runtime.parallel import on_root, together
 
 #: Sums may be taken in any order, which lets them use vector registers. NaN stays NaN.
 _TUNED = ["-O3", "-march=native", "-fassociative-math", "-fno-signed-zeros", "-fno-trapping-math"]
 
 
-def compile_form(form: ufl.Form, comm: Comm | None = None, *, hot: bool = False) -> fem.Form:
-    """`fem.form` with a cache that no killed compile can poison.
+def compile_form(form: ufl.Form, *, hot: bool = False) -> fem.Form:
+    """`fem.form` with a cache that no killed compile can poison. Collective over the form's mesh.
 
-    Any number of processes may call it at once. If `comm` is given it is collective, and the
-    other ranks wait for rank 0, which saves work on a file system with no locks. A `hot` form is
-    tuned for this processor, and cached for it alone.
+    Any number of jobs may call it at once. Within one, the other ranks wait for rank 0, which
+    saves work on a file system with no locks. A `hot` form is tuned for this processor, and
+    cached for it alone.
     """
-    options = _cached(form, comm, hot=hot)
-    return fem.form(form, jit_options=options, jit_comm=MPI.COMM_SELF)
+    return fem.form(form, jit_options=_cached(form, hot=hot), jit_comm=MPI.COMM_SELF)
 
 
-def compile_unbound(form: ufl.Form, comm: Comm, *, hot: bool = False) -> CompiledForm:
+def compile_unbound(form: ufl.Form, *, hot: bool = False) -> CompiledForm:
     """`compile_form` for a form that `fem.create_form` will give its data. Collective."""
-    return fem.compile_form(MPI.COMM_SELF, form, jit_options=_cached(form, comm, hot=hot))
+    return fem.compile_form(MPI.COMM_SELF, form, jit_options=_cached(form, hot=hot))
 
 
-def _cached(form: ufl.Form, comm: Comm | None, *, hot: bool) -> dict[str, Any]:
+def _cached(form: ufl.Form, *, hot: bool) -> dict[str, Any]:
     """Put a form in the cache, and return the options with which DOLFINx finds it there."""
     processor = _processor() if hot else ""
     flags = _TUNED if processor else ["-O2"]
@@ -49,8 +48,10 @@ def _cached(form: ufl.Form, comm: Comm | None, *, hot: bool) -> dict[str, Any]:
     context = repr((options, ffcx.get_options(), sys.version, sys.base_prefix)) + processor
     signature = ffcx.naming.compute_signature([form], context)
     folder = cache / hashlib.sha256(signature.encode()).hexdigest()[:32]
-    on_root(comm or MPI.COMM_SELF, lambda: _fill_cache(form, folder, options))
-    _fill_cache(form, folder, options)
+    comm = form.ufl_domain().ufl_cargo().comm
+    on_root(comm, lambda: _fill_cache(form, folder, options))
+    with together(comm):  # Another machine may have a cache of its own.
+        _fill_cache(form, folder, options)
     return options | {"cache_dir": folder}
 
 

@@ -10,7 +10,7 @@ from hots_fenicsx.mesh.mesh import Mesh
 from hots_fenicsx.offline.assembled import AssembledCell
 from hots_fenicsx.offline.cell import CellSolver, cell_options
 from hots_fenicsx.offline.cell_forms import CellInputs
-from hots_fenicsx.runtime.parallel import Comm
+from hots_fenicsx.runtime.parallel import Comm, together
 
 #: "direct" solves a temperature on each rank. The others solve one on all ranks together.
 Way = Literal["direct", "multigrid", "fft"]
@@ -64,4 +64,5 @@ def make_cell_solver(inputs: CellInputs, way: Way, comm: Comm, scratch: Path) ->
     patience = _unknowns(inputs.case, inputs.mesh) // _UNKNOWNS_AN_ITERATION
     patience = min(max(patience, _LEAST_PATIENCE), _MOST_PATIENCE)
     options = {"ksp_max_it": str(patience)} | cell_options(inputs.case)
-    return VoxelCell(inputs, comm, scratch, options)
+    with together(comm):  # Each rank compiles the forms by itself.
+        return VoxelCell(inputs, comm, scratch, options)

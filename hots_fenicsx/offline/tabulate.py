@@ -1,6 +1,7 @@
 """The offline stage: cell after cell, on as many temperatures and gradings as each needs."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -13,7 +14,7 @@ from hots_fenicsx.case.model import Case
 from hots_fenicsx.errors import SolveError, Stopped
 from hots_fenicsx.media.medium import Medium
 from hots_fenicsx.mesh.mesh import Mesh
-from hots_fenicsx.offline.cell import CellSolver, solve_cell
+from hots_fenicsx.offline.cell import CellSolver, Sample, solve_cell
 from hots_fenicsx.offline.cell_forms import CellInputs
 from hots_fenicsx.offline.choice import assembled_way, make_cell_solver, way_of
 from hots_fenicsx.offline.gradings import Span
@@ -160,19 +161,22 @@ class _Tabulation:
             for start in range(0, len(states), width):
                 if stop_requested(comm):
                     raise Stopped("Stopped in the offline stage. Go on with --resume.")
-                with together(comm):
+                sample = None
+                # Multigrid is collective throughout, so no rank could wait for the others here.
+                with nullcontext() if self._way == "multigrid" else together(comm):
                     if start + turn < len(states):
-                        self._solve_one(states[start + turn])
+                        sample = self._solve_one(states[start + turn])
+                with together(comm):
+                    if sample is not None:
+                        self.samples.write(states[start + turn], sample)
                 if start + width < len(states):
                     advance(start + width, "")
 
-    def _solve_one(self, state: State) -> None:
+    def _solve_one(self, state: State) -> Sample | None:
         if self._solver is None:
             scratch = self.samples.scratch
             self._solver = make_cell_solver(self._inputs, self._way, self._comm, scratch)
-        sample = solve_cell(self._solver, *state)
-        if sample is not None:
-            self.samples.write(state, sample)
+        return solve_cell(self._solver, *state)
 
     def _judge(self, grid: Grid, known: Floats) -> tuple[Floats, Floats]:
         """The errors in each interval of the temperatures and of the gradings."""

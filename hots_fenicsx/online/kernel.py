@@ -189,7 +189,7 @@ class Kernel:
     def __init__(self, form: ufl.Form, inputs: _Inputs) -> None:
         self._domain = inputs.part.domain
         self._type = inputs.integral_type
-        self._compiled = compile_unbound(form, inputs.part.comm, hot=True)
+        self._compiled = compile_unbound(form, hot=True)
         self._slots = _layout(self._compiled, inputs.declared)
         self._required = {name for name, one in inputs.declared.items() if not one.optional}
         self._width = max((slot.columns.stop for slot in self._slots.values()), default=0)
@@ -197,6 +197,9 @@ class Kernel:
         self._forms: dict[Block | Surface, fem.Form] = {}
         # DOLFINx asks for a function for each coefficient, but never reads it: we do the packing.
         self._stand_ins = dict.fromkeys(form.coefficients(), inputs.part.stand_in)
+        # The first binding is collective, for DOLFINx then numbers the facets that the form needs.
+        # It cannot wait for an assembly, which a rank with no part of the boundary never makes.
+        self._bound(np.zeros(0, dtype=np.int32))
 
     @classmethod
     def over_volume(cls, write: Callable[[VolumeInputs], ufl.Form], part: Part) -> "Kernel":

@@ -89,7 +89,8 @@ class VoxelCell:
         """Whether a result must be made again. It is then taken to be made from `digest`."""
         new = self._made_from.get(label) != digest
         self._made_from[label] = digest
-        return new
+        # Making it is collective, and ranks on unlike processors may round the laws differently.
+        return bool(self.comm.allreduce(new, MPI.LOR))
 
     def _read_by(self, form: VoxelForm) -> list[bytes]:
         """The digests of the families that a form reads."""
