@@ -70,5 +70,7 @@ def __getattr__(name: str) -> Any:
         if name in names:
             if module in ("job.solve", "job.convergence"):
                 launch.require_dolfinx()
-            return getattr(import_module(f"hots_fenicsx.{module}"), name)
+            home = import_module(f"hots_fenicsx.{module}")
+            launch.abort_on_uncaught_errors()  # The import may have started MPI.
+            return getattr(home, name)
     raise AttributeError(f"module 'hots_fenicsx' has no attribute {name!r}")

@@ -5,12 +5,13 @@ import zlib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Literal, NoReturn
+from typing import Any, Literal
 
 import numpy as np
 from petsc4py import PETSc
 
 from hots_fenicsx.errors import InputError, SolveError
+from hots_fenicsx.runtime.launch import abort_unless_all_fail
 
 Method = Literal["direct", "multigrid", "fft"]
 
@@ -40,7 +41,7 @@ _TRIAL_SIZE = 3000
 
 
 class _CheckedSolver(PETSc.KSP):
-    """A KSP whose failures are SolveErrors."""
+    """A KSP whose failures are SolveErrors on all ranks."""
 
     def solve(self, b: PETSc.Vec, x: PETSc.Vec) -> None:
         self._checked(super().solve, b, x)
@@ -68,23 +69,24 @@ class _CheckedSolver(PETSc.KSP):
         residual = (matrix @ solution - load).norm()
         terms = (matrix.getDiagonal() * solution).norm()
         if not residual <= _EXACT * load.norm() + _ROUNDING * terms:
-            self._fail(f"it left a residual of {residual / load.norm():.1e} of its load")
+            raise self._failure(f"it left a residual of {residual / load.norm():.1e} of its load")
 
     def _checked(self, solve: Callable[[Any, Any], None], b: Any, x: Any) -> None:
+        comm = self.comm.tompi4py()
         try:
             solve(b, x)
         except PETSc.Error as error:
-            cause = _words(error)
-        else:
-            reason = self.getConvergedReason()
-            if reason >= 0:
-                return
+            failure = self._failure(_words(error))
+            # One rank alone may fail, as for want of memory. The rest then wait inside PETSc.
+            abort_unless_all_fail(comm, f"error: {failure}", failure.exit_status)
+            raise failure from None
+        # After a solve for several loads, only the ranks that met a failure know of it.
+        if (reason := min(comm.allgather(self.getConvergedReason()))) < 0:
             names = (name for name, code in vars(self.ConvergedReason).items() if code == reason)
-            cause = next(names, str(reason))
-        self._fail(cause)
+            raise self._failure(next(names, str(reason)))
 
-    def _fail(self, cause: str) -> NoReturn:
-        raise SolveError(
+    def _failure(self, cause: str) -> SolveError:
+        return SolveError(
             f"The linear solver ({self.getType()} with {self.pc.getType()}) failed: {cause}. "
             "The matrix may be singular, or memory short. Check that all parts are joined, "
             "and try another solver.linear or other solver.petsc options."

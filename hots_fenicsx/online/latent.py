@@ -9,8 +9,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from hots_fenicsx.arrays import Floats, Ints
+from hots_fenicsx.mesh.axes import centres_of
 from hots_fenicsx.online.elements import Part
 from hots_fenicsx.online.reduce import extremes, largest
+from hots_fenicsx.runtime.parallel import together
 
 #: The heat capacity is read at so many temperatures over a range, and at its knots.
 _SAMPLES = 2049
@@ -18,25 +20,34 @@ _SAMPLES = 2049
 _PEAK = 2.0
 
 
+def _typical_grading(part: Part, number: int) -> Floats | None:
+    """That of the middle one of a region's elements. Outside the region it may have no value."""
+    grading = part.regions[number].grading
+    if grading is None:
+        return None
+    elements = np.flatnonzero(part.mesh.regions == number)
+    return grading(centres_of(part.mesh, elements[[len(elements) // 2]]))
+
+
 class LatentHeat:
-    """Of one rank's regions whose heat capacity varies. A graded one is read at the centre."""
+    """Of one rank's regions whose heat capacity varies. Making one is collective."""
 
     def __init__(self, part: Part) -> None:
         self._part = part
         self._regions = []
-        for region in part.regions:
-            nodes = [block.nodes.ravel() for block in part.blocks if block.region is region]
-            if nodes and "heat_capacity" not in region.medium.constant:
-                self._regions.append((region, np.unique(np.concatenate(nodes))))
+        with together(part.comm):
+            for number, region in enumerate(part.regions):
+                nodes = [block.nodes.ravel() for block in part.blocks if block.region is region]
+                if nodes and "heat_capacity" not in region.medium.constant:
+                    grading = _typical_grading(part, number)
+                    self._regions.append((region, np.unique(np.concatenate(nodes)), grading))
 
     def _curves(self, low: float, high: float) -> Iterator[tuple[Ints, Floats, Floats]]:
         """Each region's nodes, with some temperatures and its heat capacity at those."""
-        for region, nodes in self._regions:
+        for region, nodes, typical in self._regions:
             knots = np.clip(region.medium.knots, low, high)
             T = np.union1d(np.linspace(low, high, _SAMPLES), knots)
-            grading = None
-            if region.grading is not None:
-                grading = region.grading(self._part.centre[None]).repeat(len(T))
+            grading = None if typical is None else typical.repeat(len(T))
             yield nodes, T, region.medium("heat_capacity", T, grading)
 
     def passed_over(self, before: Floats, after: Floats) -> float:

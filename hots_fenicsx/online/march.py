@@ -1,7 +1,7 @@
 """Solving a structure of any media in time: the macro problem, and the resolved one alike."""
 
 import time
-from contextlib import closing, suppress
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 
@@ -18,7 +18,7 @@ from hots_fenicsx.online.record import Recorder, rewind
 from hots_fenicsx.online.scheme import Scheme
 from hots_fenicsx.online.state import initial_state, restored_state
 from hots_fenicsx.online.system import choose_method
-from hots_fenicsx.runtime.parallel import Comm, on_root, stop_requested, together
+from hots_fenicsx.runtime.parallel import Comm, closing_together, on_root, stop_requested, together
 from hots_fenicsx.runtime.progress import log, progress
 from hots_fenicsx.storage.checkpoint import Checkpoint, Tally, read_checkpoint
 from hots_fenicsx.storage.folder import Solution
@@ -95,7 +95,7 @@ def march(problem: Problem, solution: Solution, comm: Comm, *, resume: bool = Fa
     # Overflows are found by their results, and told with their place.
     with (
         np.errstate(all="ignore"),
-        closing(Scheme(problem, part, state)) as scheme,
+        closing_together(Scheme(problem, part, state)) as scheme,
         Recorder(problem, part, solution, start) as recorder,
     ):
         account = _Account(tally, scheme, comm)

@@ -1,6 +1,5 @@
 """What is solved once, before the first step: equilibrium, and the slowest vibration."""
 
-from contextlib import closing
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +12,7 @@ from hots_fenicsx.online.iterate import Iteration
 from hots_fenicsx.online.motion import Motion
 from hots_fenicsx.online.problem import Problem
 from hots_fenicsx.online.reduce import distance, summed
+from hots_fenicsx.runtime.parallel import closing_together
 
 #: Inverse iterations, and the accuracy of each. The period is only needed within some ten percent.
 _SWEEPS = 4
@@ -62,7 +62,7 @@ def find_equilibrium(problem: Problem, part: Part, state: State, motion: Motion)
     if not problem.clock.dynamic:
         settle(motion)
     elif problem.held_before_start or distance(part.comm, state.T.values, stress_free) > 0:
-        with closing(_at_rest(problem, part, state, u)) as still:
+        with closing_together(_at_rest(problem, part, state, u)) as still:
             settle(still)
     for moved in state.unknowns[1:]:
         later = moved.past.differences[1:]
@@ -75,7 +75,7 @@ def slowest_period(problem: Problem, part: Part, state: State, motion: Motion) -
     phase = (part.points - part.centre) / part.size @ np.sqrt([2, 3, 5])[: problem.dimension]
     shape = np.cos(phase[:, None] + np.arange(1, 1 + motion.unknown.values.shape[1]))
     load = motion.times_mass(shape)
-    with closing(_at_rest(problem, part, state, motion.unknown)) as still:
+    with closing_together(_at_rest(problem, part, state, motion.unknown)) as still:
         for _ in range(_SWEEPS):
             shape = still.response(load, _SWEEP_ACCURACY)
             inertia = motion.times_mass(shape)

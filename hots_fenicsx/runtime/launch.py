@@ -5,7 +5,8 @@ import signal
 import sys
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from types import ModuleType, TracebackType
 from typing import TYPE_CHECKING
 
@@ -30,9 +31,8 @@ _ROUTES = """hots needs DOLFINx 0.11 with real scalars, and mpi4py. Get them in 
 
 # How long a rank that has failed waits for the others before it takes itself to be alone.
 _PATIENCE_SECONDS = 4.0
-
-# Only `fail` talks here, so that its barrier cannot be matched with another rank's collective.
-_failures: "Intracomm | None" = None
+# Of the messages by which ranks tell each other that they have failed. Every MPI allows this tag.
+_FAILURE_TAG = 32767
 
 
 def start(ranks: int | None, arguments: Sequence[str], *, solves: bool) -> int:
@@ -42,7 +42,6 @@ def start(ranks: int | None, arguments: Sequence[str], *, solves: bool) -> int:
         arguments: The command line of `hots`, for the ranks that are launched.
         solves: Whether the command needs DOLFINx.
     """
-    global _failures
     _one_thread()
     launch = current_launch()
     if launch is None and ranks is not None and ranks > 1:
@@ -50,8 +49,6 @@ def start(ranks: int | None, arguments: Sequence[str], *, solves: bool) -> int:
     if launch is not None:
         signal.signal(signal.SIGUSR1, lambda number, frame: signal.raise_signal(signal.SIGTERM))
     world = _start_mpi(launch)
-    if world.size > 1:
-        _failures = world.Dup()
     if ranks not in (None, world.size):
         cause = f"asks for {ranks} ranks, but a launcher has already started {world.size}"
         raise InputError(None, "-n", f"{cause}; use either the launcher or -n")
@@ -68,18 +65,28 @@ def fail(message: str, status: int) -> int:
 
     If all ranks come here, rank 0 speaks for them. If not, this one speaks and ends the job.
     """
-    launch = current_launch()
-    if _failures is None:
-        if launch is not None and launch.rank > 0:
-            time.sleep(_PATIENCE_SECONDS)  # The first rank to exit may have the rest killed.
-        print(message, file=sys.stderr, flush=True)
-        _abort(status)
-    elif not _all_arrive(_failures):
-        print(message, file=sys.stderr, flush=True)
-        _abort(status)
-    elif _failures.rank == 0:
+    launch, world = current_launch(), _parallel_world()
+    if world is not None:
+        abort_unless_all_fail(world, message, status)
+    elif launch is not None and launch.rank > 0:
+        time.sleep(_PATIENCE_SECONDS)  # The first rank to exit may have the rest killed.
+    if world is None or world.rank == 0:
         print(message, file=sys.stderr, flush=True)
     return status
+
+
+def abort_unless_all_fail(comm: "Intracomm", message: str, status: int) -> None:
+    """After a failure, return if all ranks come here. Else print the message and end the job."""
+    if not _all_arrive(comm):
+        print(message, file=sys.stderr, flush=True)
+        _abort(status)
+
+
+def abort_on_uncaught_errors() -> None:
+    """Let an error that ends one rank end the others, which would wait for it for ever."""
+    is_set = getattr(sys.excepthook, "func", None) is _end_all_ranks
+    if not is_set and _parallel_world() is not None:
+        sys.excepthook = partial(_end_all_ranks, sys.excepthook)
 
 
 def require_dolfinx() -> None:
@@ -161,8 +168,7 @@ def _start_mpi(launch: Launch | None) -> "Intracomm":
         mpi.Init_thread()
         if launch is not None and launch.size > 1 and mpi.COMM_WORLD.size == 1:
             raise _wrong_launcher(launch, vendor)
-    if mpi.COMM_WORLD.size > 1 and sys.excepthook is sys.__excepthook__:
-        sys.excepthook = _end_all_ranks
+    abort_on_uncaught_errors()
     return mpi.COMM_WORLD
 
 
@@ -179,34 +185,54 @@ def _wrong_launcher(launch: Launch, vendor: str) -> InputError:
 
 
 def _all_arrive(comm: "Intracomm") -> bool:
+    """A barrier that gives up after some seconds.
+
+    It is a dissemination barrier of plain messages. MPI's own could be matched with the
+    collective call in which another rank is waiting.
+    """
     # Higher ranks wait longer, so that of several that have failed one usually speaks.
     deadline = time.monotonic() + _PATIENCE_SECONDS + min(0.5 * comm.rank, _PATIENCE_SECONDS)
-    barrier = comm.Ibarrier()
     try:
-        while not barrier.Test():
-            if time.monotonic() > deadline:
-                return False
-            time.sleep(0.005)
+        for doubling in range((comm.size - 1).bit_length()):
+            sent = comm.Isend(b"", (comm.rank + 2**doubling) % comm.size, _FAILURE_TAG)
+            heard = comm.Irecv(bytearray(), (comm.rank - 2**doubling) % comm.size, _FAILURE_TAG)
+            while not (sent.Test() and heard.Test()):
+                if time.monotonic() > deadline:
+                    return False
+                time.sleep(0.005)
     except KeyboardInterrupt:
         return False
     return True
 
 
+def _parallel_world() -> "Intracomm | None":
+    """All ranks, if MPI is running and there are several."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi is None or not mpi.Is_initialized() or mpi.Is_finalized():
+        return None
+    return mpi.COMM_WORLD if mpi.COMM_WORLD.size > 1 else None
+
+
 def _abort(status: int) -> None:
     """End all ranks, if there are others."""
-    mpi = sys.modules.get("mpi4py.MPI")
-    if mpi is not None and mpi.Is_initialized() and mpi.COMM_WORLD.size > 1:
+    if (world := _parallel_world()) is not None:
         try:
             sys.stdout.flush()
             sys.stderr.flush()
             time.sleep(0.2)  # The launcher drops output that it has not read when a job aborts.
         finally:
-            mpi.COMM_WORLD.Abort(status)
+            world.Abort(status)
 
 
 def _end_all_ranks(
-    kind: type[BaseException], error: BaseException, trace: TracebackType | None
+    report: Callable[..., object],
+    kind: type[BaseException],
+    error: BaseException,
+    trace: TracebackType | None,
 ) -> None:
-    if not issubclass(kind, KeyboardInterrupt):
-        sys.__excepthook__(kind, error, trace)
-    _abort(1)
+    """`report` is the hook that was there before."""
+    try:
+        if not issubclass(kind, KeyboardInterrupt):
+            report(kind, error, trace)
+    finally:
+        _abort(1)

@@ -4,6 +4,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from typing import Protocol
 
 from mpi4py import MPI
 
@@ -38,6 +39,25 @@ def on_root[T](comm: Comm, work: Callable[[], T]) -> T:
         if comm.rank == 0:
             result = work()
     return comm.bcast(result) if comm.size > 1 else result  # type: ignore[return-value]
+
+
+class _Closable(Protocol):
+    def close(self) -> None: ...
+
+
+@contextmanager
+def closing_together[T: _Closable](thing: T) -> Iterator[T]:
+    """`contextlib.closing` for a `close` that is collective, as destroying a PETSc solver is.
+
+    Only a HotsError is sure to be raised on all ranks. After any other error nothing is closed,
+    for the rank would wait for the others when it should be ending the job.
+    """
+    try:
+        yield thing
+    except HotsError:
+        thing.close()
+        raise
+    thing.close()
 
 
 @contextmanager
