@@ -113,6 +113,7 @@ class Run:
             raise InputError(target, None, "points and lines are written as CSV; name a .csv file")
         needed = [*stored.origin.essentials(), stored.case.path, *([source] if source else [])]
         on_root(comm, lambda: _require_room(target, needed))
+        stored.synchronize(comm)
         probe = Probe(key, "", where, (stored.number(time),), _known(order), material_axes)
         write_probe(stored, probe, target, source, comm)
 
@@ -127,6 +128,7 @@ class Run:
             zoom: Resolve each peak, and keep the zooms in the folder's `zooms/`.
             tolerance: That of the zooms.
         """
+        self._stored.synchronize(comm)
         paths = [self._stored.folder.peaks]
         if zoom:
             require_dolfinx()
@@ -179,6 +181,7 @@ class Run:
             window=window, at=at, time=time, tolerance=tolerance, material=material
         )
         folder = RunFolder(Path(directory).absolute())
+        self._stored.synchronize(comm)
         zoom_run(self._stored, request, folder, comm, overwrite=overwrite)
         return Run(directory)
 

@@ -162,6 +162,7 @@ class CellMatrix:
             nodal = solutions.reshape(nodal.shape)
             nodal -= self.comm.allreduce(constraint.boundary @ nodal).reshape(shape)
         self._solved[label] = reduced, solutions
+        PETSc.garbage_cleanup(self.comm)  # Across ranks, nothing else frees a solve's vectors.
         return solutions, left
 
     def solve_as_given(self, load: Floats) -> Floats:

@@ -19,7 +19,7 @@ from hots_fenicsx.errors import SolveError, place_words
 from hots_fenicsx.fem.distribute import Domain
 from hots_fenicsx.media.kinematics import Kinematics
 from hots_fenicsx.media.medium import Medium, Region
-from hots_fenicsx.mesh.axes import orientations_at
+from hots_fenicsx.mesh.axes import centres_of, orientations_at
 from hots_fenicsx.mesh.mesh import Mesh
 from hots_fenicsx.online.problem import Problem
 from hots_fenicsx.online.step_loops import entries_first, is_sound
@@ -190,14 +190,16 @@ class Part:
     @cached_property
     def sided_points(self) -> Floats:
         """`points`, with those on an interface a hair to their own side, to read a temperature."""
-        origins = self.mesh.origins
-        if origins is None:
+        mesh, nodes = self.mesh, self.domain.nodes
+        if mesh.origins is None:
             return self.points
-        nodes = self.domain.scalar.dofmap.list
-        centres = np.empty_like(self.points)
-        centres[nodes] = self.points[nodes].mean(axis=1, keepdims=True)
-        split = np.bincount(origins)[origins[self.domain.nodes]] > 1
-        return self.points + _HAIR * split[:, None] * (centres - self.points)
+        # Each node's element is chosen in the whole mesh, so that all ranks choose the same.
+        element_of = np.empty(len(mesh.points), dtype=np.int64)
+        element_of[mesh.elements] = np.arange(len(mesh.elements))[:, None]
+        split = np.bincount(mesh.origins)[mesh.origins[nodes]] > 1
+        points = self.points.copy()
+        points[split] += _HAIR * (centres_of(mesh, element_of[nodes[split]]) - points[split])
+        return points
 
     def varies(self, *names: str) -> bool:
         """Whether any of these laws may depend on temperature, anywhere in the structure."""

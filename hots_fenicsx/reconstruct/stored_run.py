@@ -13,6 +13,7 @@ from hots_fenicsx.mesh.axes import centres_of
 from hots_fenicsx.mesh.mesh import Mesh
 from hots_fenicsx.mesh.placement import unfolded
 from hots_fenicsx.reconstruct.sampler import Sampler
+from hots_fenicsx.runtime.parallel import Comm, on_root
 from hots_fenicsx.storage.folder import RunFolder, Solution
 from hots_fenicsx.storage.steps import Step, number_at, read_step, read_structure, stored_times
 from hots_fenicsx.storage.summary import read_summary, stored_case
@@ -67,6 +68,13 @@ class StoredRun:
     def times(self) -> list[float]:
         """The times of the stored steps."""
         return list(stored_times(self.folder.macro, self.numbers).values())
+
+    def synchronize(self, comm: Comm) -> None:
+        """Take rank 0's summary and steps, which change while a run is going. Collective."""
+        self.summary, numbers = on_root(comm, lambda: (self.summary, self.numbers))
+        if numbers != self.numbers:
+            self.numbers = numbers
+            vars(self).pop("times", None)  # They are read again when they are needed.
 
     @property
     def window(self) -> Floats | None:

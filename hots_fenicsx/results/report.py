@@ -32,6 +32,7 @@ def plot(directory: str | PathLike[str], *, comm: Comm = MPI.COMM_WORLD) -> Path
     """Write `plots/`, `cell_functions/` and `report.html`, whose path is returned. Collective."""
     run = StoredRun(RunFolder(Path(directory)))
     on_root(comm, lambda: require_free([run.folder.report]))
+    run.synchronize(comm)
     peaks = find_peaks(run, comm) if run.numbers else []
     on_root(comm, lambda: _write(run, peaks))
     return run.folder.report
