@@ -1,14 +1,13 @@
 """The FFT solver of voxel cells against the assembled one, which shares only the forms with it."""
 
 import logging
-import subprocess
-import sys
 from dataclasses import replace
 
 from mpi4py import MPI
 
 import numpy as np
 import pytest
+from support.jobs import python_job
 from support.tabulated import tabulated
 
 from hots_fenicsx import InputError, build_case, run_offline
@@ -16,7 +15,6 @@ from hots_fenicsx.job.prepare import prepare
 from hots_fenicsx.offline import choice
 from hots_fenicsx.offline.cell import solve_cell
 from hots_fenicsx.offline.cell_forms import CellInputs
-from hots_fenicsx.runtime.launchers import find_mpiexec
 from hots_fenicsx.tables.store import read_tables
 from hots_fenicsx.tables.table import region_of
 
@@ -172,8 +170,9 @@ def test_a_cell_on_which_the_fft_stalls_is_solved_with_matrices(tmp_path, monkey
     assert found == pytest.approx(expected, rel=1e-10)
 
 
-@pytest.mark.slow
-def test_two_ranks_share_the_load_cases(tmp_path):
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_ranks_share_the_load_cases(tmp_path, ranks):
+    """Of three ranks, one has neither of the two thermal load cases."""
     case = image_case(tmp_path, ball((13, 10)))
     expected = tabulated(case)[1]["scan"]
     script = f"""
@@ -184,8 +183,8 @@ choice.AssembledCell = None
 overrides = {{"solver.petsc": {{"cell_ksp_max_it": 2000}}}}
 hots.run_offline(hots.build_case({case.document!r}, overrides=overrides), "out")
 """
-    command = [find_mpiexec(MPI.get_vendor()[0]), "-n", "2", sys.executable, "-c", script]
-    subprocess.run(command, check=True, timeout=600, cwd=tmp_path)
+    done = python_job(ranks, "-c", script, cwd=tmp_path).finish()
+    assert done.returncode == 0, done.stderr
     found = read_tables(tmp_path / "out/tables.h5").cells["scan"]
     for name, values in expected.functions.items():
         assert_close(found.functions[name], values, 1e-6)

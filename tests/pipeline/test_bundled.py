@@ -7,18 +7,19 @@ from functools import cache
 import numpy as np
 import pytest
 from support.commands import columns, config
+from support.jobs import on_ranks
+from support.same_runs import assert_same_run, assert_same_tables
 
 import hots_fenicsx as hots
 
 STEPS = 6
-SLOW = dict.fromkeys(("example3", "pebble"), pytest.mark.slow)
 #: By case, words from each warning that it should raise. The others raise none.
 EXPECTED_WARNINGS = {}
 
 
 def shortened(name):
     data = tomllib.loads(config(name).read_text(encoding="utf-8"))
-    overrides = {"probes": [], "output": None}
+    overrides = {"output": None}
     if "step" in data["time"]:
         overrides["time.step"] = max(data["time"]["step"], data["time"]["end"] / STEPS)
     for cell, keys in data.get("cells", {}).items():
@@ -36,10 +37,7 @@ def last_row(run):
     return {name: values[-1] for name, values in columns(run.directory / "history.csv").items()}
 
 
-@pytest.mark.parametrize(
-    "name",
-    [pytest.param(n, marks=SLOW.get(n, ())) for n in hots.list_examples()],
-)
+@pytest.mark.parametrize("name", hots.list_examples())
 def test_a_bundled_case_finishes_with_no_unexpected_warning(solved, name):
     run = solved(name)
     expected = EXPECTED_WARNINGS.get(name, [])
@@ -47,6 +45,17 @@ def test_a_bundled_case_finishes_with_no_unexpected_warning(solved, name):
     assert len(run.warnings) == len(expected), run.warnings
     for words, warning in zip(expected, run.warnings, strict=True):
         assert words in warning
+
+
+def run_shortened(name, folder):
+    hots.run(shortened(name), folder)
+
+
+@pytest.mark.parametrize("name", hots.list_examples())
+def test_two_ranks_give_the_results_of_one(solved, name, tmp_path):
+    on_ranks(2, run_shortened, name, tmp_path)
+    assert_same_tables(tmp_path, solved(name).directory)
+    assert_same_run(tmp_path, solved(name).directory)
 
 
 def test_example_2_has_the_centre_temperature_of_a_uniform_square(solved):

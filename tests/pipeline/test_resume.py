@@ -3,12 +3,10 @@
 import random
 import resource
 import signal
-import subprocess
 import time
 from contextlib import suppress
 
 import numpy as np
-import psutil
 import pytest
 from support.commands import (
     HOTS,
@@ -20,6 +18,7 @@ from support.commands import (
     read_xdmf,
     settings,
 )
+from support.jobs import TIME_LIMIT, Job
 
 from hots_fenicsx import Run
 
@@ -57,24 +56,18 @@ def samples(folder):
 
 def started(folder, ranks, moment):
     """A job that has just reached a moment."""
-    command = [*HOTS, "run", *map(str, CASE), "-o", str(folder), "--resume", "-n", str(ranks)]
-    job = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
-    deadline = time.monotonic() + 300
+    job = Job([*HOTS, "run", *CASE, "-o", folder, "--resume", "-n", ranks])
+    deadline = time.monotonic() + TIME_LIMIT
     while not moment():
-        assert job.poll() is None and time.monotonic() < deadline, "the moment never came"
+        if job.poll() is not None or time.monotonic() > deadline:
+            pytest.fail(f"The moment never came.\n{job.finish(seconds=1).stderr}")
         time.sleep(0.0002)
     return job
 
 
 def kill(job):
-    processes = [*job.children(recursive=True)[::-1], job]
-    for number in (signal.SIGSTOP, signal.SIGKILL):
-        for process in processes:
-            with suppress(psutil.NoSuchProcess):
-                process.send_signal(number)
-    job.communicate()
-    while any(p.is_running() and p.status() != psutil.STATUS_ZOMBIE for p in processes[:-1]):
-        time.sleep(0.01)
+    job.kill_all()
+    job.finish()
 
 
 def assert_readable(folder):
@@ -137,7 +130,7 @@ def test_a_signal_saves_and_a_later_end_goes_on(tmp_path, unbroken):
     )
     job = started(tmp_path, 2, lambda: rows(tmp_path) >= 30)
     job.send_signal(signal.SIGTERM)
-    assert "--resume" in job.communicate(timeout=120)[1] and job.returncode == 1
+    assert "--resume" in job.finish().stderr and job.returncode == 1
     assert Run(tmp_path).summary["status"] == "stopped"
     reached = rows(tmp_path)
     hots("run", *CASE, "-o", tmp_path, "--resume")
@@ -159,7 +152,7 @@ def test_a_write_that_fails_loses_nothing(tmp_path, unbroken):
     )
     job = started(tmp_path, 1, lambda: rows(tmp_path) >= 40)
     resource.prlimit(job.pid, resource.RLIMIT_FSIZE, (12_000, 12_000))
-    message = job.communicate(timeout=120)[1]
+    message = job.finish().stderr
     assert job.returncode == 1 and "free some space" in message and "Traceback" not in message
     assert_readable(tmp_path)
     hots("run", *CASE, "-o", tmp_path, "--resume")

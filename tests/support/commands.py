@@ -1,11 +1,11 @@
 """Running `hots` as a user does, and reading what it writes."""
 
 import csv
-import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
+from support.jobs import Job
 
 from hots_fenicsx import load_case
 
@@ -46,9 +46,7 @@ def settings(overrides):
 
 
 def hots(*arguments, status=0, **options):
-    done = subprocess.run(
-        [*HOTS, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options
-    )
+    done = Job([*HOTS, *arguments], **options).finish()
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
     return done

@@ -1,13 +1,6 @@
-"""Solving small structures of plain materials, in this process or as a job of its own.
-
-As a script it takes a JSON case and a folder, and resumes there.
-"""
+"""Solving small structures of plain materials, in this process or as a job of its own."""
 
 import csv
-import json
-import os
-import shutil
-import subprocess
 import sys
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,6 +8,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 import numpy as np
+from support.jobs import start_on_ranks
 
 from hots_fenicsx.case.load import build_case
 from hots_fenicsx.errors import HotsError
@@ -128,25 +122,26 @@ def moved(motion):
     return lambda mesh: replace(mesh, points=motion(mesh.points))
 
 
+def _resume(data, folder):
+    try:
+        with deferred_signals():
+            solve(data, folder, resume=True, comm=MPI.COMM_WORLD)
+    except HotsError as error:
+        sys.stderr.write(f"{type(error).__name__}: {error}\n")
+        sys.stderr.flush()
+        MPI.COMM_WORLD.barrier()
+        sys.exit(error.exit_status)
+
+
 def launch(data, folder, ranks=1):
-    """Start a job that resumes in `folder`, in a process group of its own."""
-    command = [sys.executable, __file__, json.dumps(data), str(folder)]
-    if ranks > 1:
-        path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-        command = [shutil.which("mpiexec", path=path), "-n", str(ranks), *command]
-    quiet = {"OMP_NUM_THREADS": "1", "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1"}
-    return subprocess.Popen(
-        command, env=os.environ | quiet, stderr=subprocess.PIPE, text=True, start_new_session=True
-    )
+    """Start a job that resumes in `folder`."""
+    return start_on_ranks(ranks, _resume, data, folder)
 
 
 def finish(job):
     """The exit status and the messages of a job."""
-    try:
-        errors = job.communicate(timeout=240)[1]
-    finally:
-        job.terminate()
-    return job.returncode, errors
+    done = job.finish()
+    return done.returncode, done.stderr
 
 
 def assert_same(run, other, tolerance=1e-8):
@@ -169,14 +164,3 @@ def assert_same(run, other, tolerance=1e-8):
     for kind in ("T_", "heat_flow", "force"):
         if names := [name for name in mine if name.startswith(kind)]:
             close([mine[name] for name in names], [theirs[name] for name in names], 100)
-
-
-if __name__ == "__main__":
-    try:
-        with deferred_signals():
-            solve(json.loads(sys.argv[1]), sys.argv[2], resume=True, comm=MPI.COMM_WORLD)
-    except HotsError as error:
-        sys.stderr.write(f"{type(error).__name__}: {error}\n")
-        sys.stderr.flush()
-        MPI.COMM_WORLD.barrier()
-        sys.exit(error.exit_status)

@@ -1,18 +1,11 @@
 """A small three-scale case in 3D gives one answer on any number of ranks."""
 
-import subprocess
-import sys
-
-from mpi4py import MPI
-
 import numpy as np
 import pytest
 from support.commands import assert_same_fields, columns, config, hots, read_xdmf, settings
 
-from hots_fenicsx import Run, load_case, run_offline
+from hots_fenicsx import Run
 from hots_fenicsx.reconstruct import macro
-from hots_fenicsx.runtime.launchers import find_mpiexec
-from hots_fenicsx.tables.store import read_tables
 
 BLOCK = {
     "cells.micro.mesh_size": 0.25,
@@ -59,29 +52,3 @@ def test_a_large_structure_is_read_in_part_with_the_same_result(folders, monkeyp
     run = Run(folders[1])
     assert len(run._stored.sampler.macro.near(points).mesh.elements) < 6**3
     assert run.sample(points).stress == pytest.approx(whole.stress, rel=1e-10)
-
-
-@pytest.mark.slow
-def test_a_cell_solved_across_ranks_equals_one_solved_on_one(tmp_path):
-    overrides = {"cells.micro.mesh_size": 0.125, "cells.meso": None, "structure.fill": "micro"}
-    run_offline(load_case(config("example3"), overrides), tmp_path / "one")
-    script = f"""
-import hots_fenicsx as hots
-from hots_fenicsx.offline import choice
-choice.LARGE[3] = 0
-case = hots.load_case({str(config("example3"))!r}, {overrides!r})
-hots.run_offline(case, {str(tmp_path / "two")!r})
-"""
-    launcher = find_mpiexec(MPI.get_vendor()[0])
-    subprocess.run([launcher, "-n", "2", sys.executable, "-c", script], check=True, timeout=600)
-    one, two = (
-        read_tables(tmp_path / name / "tables.h5").cells["micro"] for name in ("one", "two")
-    )
-    assert two.settling_time == pytest.approx(one.settling_time, rel=1e-6)
-    for group in ("properties", "functions"):
-        for name, values in getattr(one, group).items():
-            # The slope of χ is a difference of laws, known to fewer digits than the rest.
-            tolerance = 1e-4 if name == "dchi_dT" else 1e-6
-            assert (
-                np.abs(getattr(two, group)[name] - values).max() < tolerance * np.abs(values).max()
-            ), name
