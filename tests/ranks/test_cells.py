@@ -4,11 +4,13 @@ from pathlib import Path
 
 import pytest
 from support.bar import ELEMENTS
+from support.commands import config
 from support.jobs import on_ranks
 from support.ranked_cells import cell_case, solve_across_ranks
 from support.same_runs import assert_same_tables
 
-from hots_fenicsx import build_case, run_offline
+from hots_fenicsx import build_case, load_case, run_offline
+from hots_fenicsx.offline import choice
 
 
 def solve_each(cases, folder):
@@ -51,3 +53,16 @@ def test_a_rank_lacks_any_element_or_the_region_that_is_graded_or_turned(tmp_pat
     graded["cells"]["inner"] = {"size": 1e-3, "fill": "tip", "mesh_size": 1, "grading": "x"}
     held = changed(boundary="dirichlet")
     assert_ranks_agree({"two": two, "turned": turned, "graded": graded, "held": held}, tmp_path)
+
+
+def solve_as_a_large_cell(overrides, folder):
+    choice.LARGE[3] = 0
+    run_offline(load_case(config("example3"), overrides), folder)
+
+
+@pytest.mark.slow
+def test_a_cell_in_3d_whose_laws_vary(tmp_path):
+    overrides = {"cells.micro.mesh_size": 0.125, "cells.meso": None, "structure.fill": "micro"}
+    run_offline(load_case(config("example3"), overrides), tmp_path / "one")
+    on_ranks(2, solve_as_a_large_cell, overrides, tmp_path / "two")
+    assert_same_tables(tmp_path / "two", tmp_path / "one")

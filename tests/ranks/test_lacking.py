@@ -60,10 +60,10 @@ def solved(cases, folder, ranks):
 def test_each_element(folder_of, shape, degree, ranks):
     """A rank lacks the support, or the tip with its region, interface, loads, pin and probe."""
     folder = folder_of(f"{shape}{degree}")
+    linear = "direct" if degree == 1 else "multigrid"
     cases = {
-        f"{make.__name__}_{linear}": (make(folder, shape, degree), {"solver.linear": linear})
-        for make in (bar, one_element)
-        for linear in ("direct", "multigrid")
+        "bar": (bar(folder, shape, degree), {"time.end": 2}),
+        "single": (one_element(folder, shape, degree), {"time.end": 1, "solver.linear": linear}),
     }
     one, many = solved(cases, folder, 1), solved(cases, folder, ranks)
     for name in cases:
@@ -84,7 +84,7 @@ _GRADED_TIP = {
     "structure.regions.tip": "graded",
     "interfaces": None,
 }
-_ADAPTIVE = {"time": {"end": 1, "tolerance": 0.05, "inertia": False}}
+_ADAPTIVE = {"time": {"end": 0.5, "tolerance": 0.1, "inertia": False}}
 #: Changes to the bar of triangles of degree 1, each of which takes other ways through the solver.
 VARIANTS = {
     "steady": {
@@ -93,6 +93,7 @@ VARIANTS = {
         "boundary.0.temperature": 300,
         "boundary.1.traction": [3, 1],
     },
+    "multigrid": {"solver.linear": "multigrid"},
     "implicit": {"solver.coupling": "implicit"},
     "adaptive_with_inertia": {"time": {"end": 0.2, "tolerance": 0.05}},
     "free_with_inertia": _PINNED | {"boundary.2": None},
@@ -104,7 +105,7 @@ VARIANTS = {
         "initial.temperature": None,
         "boundary": [{"on": "xmin", "displacement": [0, 0]}, {"on": "xmax", "pressure": 2}],
     },
-    "latent_heat": _ADAPTIVE | {"materials.tip.specific_heat": "3 + 30*exp(-(T - 311)^2)"},
+    "latent_heat": _ADAPTIVE | {"materials.tip.specific_heat": "3 + 30*exp(-(T - 312)^2)"},
     "graded_only_at_the_tip": _ADAPTIVE | _GRADED_TIP,
 }
 

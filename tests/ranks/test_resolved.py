@@ -11,7 +11,7 @@ from support.same_runs import assert_same_history, assert_same_run, assert_same_
 from hots_fenicsx import Run, build_case, compare
 from hots_fenicsx.job import patches
 
-CELLS = 12
+CELLS = 6
 
 
 def strip(shape, degree):
@@ -27,7 +27,7 @@ def strip(shape, degree):
         "materials": {"body": BODY, "tip": TIP},
         "cells": {"cell": cell | element},
         "tables": {"temperature_range": [280, 340], "tolerance": 0.01},
-        "structure": {"size": [CELLS, 1, 1][:d], "elements": [6, 1, 1][:d], "fill": "cell"},
+        "structure": {"size": [CELLS, 1, 1][:d], "elements": [3, 1, 1][:d], "fill": "cell"},
         "initial": {"temperature": 300},
         "boundary": [{"on": "xmin", "temperature": 300, "displacement": [0] * d}, end],
         "time": {"steady": True},
@@ -35,7 +35,7 @@ def strip(shape, degree):
     data["structure"] |= element
     if d == 2:
         data["interfaces"] = [{"between": ["body", "tip"], "conductance": 20}]
-        data |= {"time": {"end": 400, "step": 100, "inertia": False}, "output": {"every": 2}}
+        data |= {"time": {"end": 100, "step": 50, "inertia": False}, "output": {"every": 2}}
     return data
 
 

@@ -21,9 +21,13 @@ from hots_fenicsx.runtime.launchers import find_mpiexec
 TIME_LIMIT = float(os.environ.get("HOTS_TEST_TIME_LIMIT", 600))
 STARTUP = Path(__file__).with_name("startup")
 VENDOR, VERSION = MPI.get_vendor()
-#: The tests have more ranks than cores. MPICH 5 can let a waiting rank sleep only once it has
-#: waited for a while, which makes a small message several times quicker than sleeping at once.
-WAITING = {"MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1", "MPIR_CVAR_ENABLE_HEAVY_YIELD": "0"}
+#: The tests have more ranks than cores. With MPICH 5 a waiting rank can sleep after some polls
+#: rather than at each, which halves the time of a small job.
+WAITING = {
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "50",
+    "MPIR_CVAR_ENABLE_HEAVY_YIELD": "0",
+}
 
 
 class Job(psutil.Popen):

@@ -19,8 +19,12 @@ def cell_case(shape, degree, interface=True):
         "cells": {"long": cell},
         "tables": {"temperature_range": [300, 310], "tolerance": 0.01},
     }
+    if d == 3:  # Constant laws leave far fewer solves.
+        constant = {"conductivity": 4, "young_modulus": 2e5}
+        data["materials"] = {"body": BODY | constant, "tip": TIP}
     if interface:
-        data["interfaces"] = [{"between": ["body", "tip"], "conductance": "200 + T"}]
+        conductance = "200 + T" if d == 2 else 500
+        data["interfaces"] = [{"between": ["body", "tip"], "conductance": conductance}]
     return data
 
 
