@@ -17,6 +17,14 @@ _FLAT = 1e-9
 #: A call to score costs as much as so many rows. So a move with fewer takes the next moves' rows
 #: along, in case it leaves the climbers where they are.
 _WORTH_A_CALL = 800
+#: Scores are compared to so many bits, or nine digits. The rest is rounding.
+_BITS = 30
+
+
+def comparable(scores: Floats) -> Floats:
+    """Scores rounded down, so that a tie stays one whatever the ranks that solved the run."""
+    mantissa, exponent = np.frexp(scores)
+    return np.ldexp(np.floor(mantissa * 2.0**_BITS), exponent - _BITS)
 
 
 def _starts(rows: Floats, scores: Floats, parts: Sequence[slice], count: int) -> list[int]:
@@ -40,7 +48,7 @@ def climb(
     Returns:
         Where they end: their values (scores, climbers) and their rows (scores, climbers, width).
     """
-    scores = score(rows)
+    scores = comparable(score(rows))
     parts = list({(part.start, part.stop): part for part, _ in moves}.values())
     starts = np.array([_starts(rows, column, parts, climbers) for column in scores.T])
     values, places = np.take_along_axis(scores.T, starts, axis=1), rows[starts]
@@ -87,7 +95,7 @@ def climb(
 def _best_of(score: Score, trails: Mapping[bytes, Floats]) -> dict[bytes, tuple[Floats, Floats]]:
     """For each trail, the highest value of each score and the row that has it."""
     ends = np.cumsum([len(trail) for trail in trails.values()])
-    judged = np.split(score(np.vstack(list(trails.values()))), ends[:-1])
+    judged = np.split(comparable(score(np.vstack(list(trails.values())))), ends[:-1])
     return {
         key: (some.max(axis=0), trail[some.argmax(axis=0)])
         for (key, trail), some in zip(trails.items(), judged, strict=True)

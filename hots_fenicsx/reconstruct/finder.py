@@ -24,8 +24,9 @@ _CLIMBERS = {2: 4, 3: 3}
 #: A material in more places than this has one climber in each, which tries fewer moves. Each place
 #: is then small, and the screen leaves little to find.
 _FEW_PLACES = 3
-#: The random candidates for each climber.
-_TRIES = 600
+#: The random candidates for each climber, if the material sits in few places and if in many. Where
+#: a curved edge cuts the lattice, the best copy is unlike its neighbours, and is met by chance.
+_TRIES, _LIGHT_TRIES = 10_000, 300
 #: So many of the worst sites of a plain region are sampled again, with recovered gradients.
 _WORST_SITES = 32
 
@@ -173,7 +174,8 @@ class Finder:
             worst, telling = self._screen.worst(way, states, candidates.sites, measure)
             screened = np.vstack([worst, screened])
         climbers = _CLIMBERS[self.run.case.kinematics.dimension] if thorough else 1
-        starts = candidates.starts(screened, telling, _TRIES * climbers // (1 if thorough else 2))
+        tries = _TRIES * climbers if thorough else _LIGHT_TRIES
+        starts = candidates.starts(screened, telling, tries)
         values, rows = climb(score, starts, candidates.moves(starts, telling), climbers)
         found = []
         for column in np.flatnonzero(values.max(axis=1) > -np.inf):

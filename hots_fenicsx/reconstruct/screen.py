@@ -16,7 +16,7 @@ from hots_fenicsx.media import kinematics
 from hots_fenicsx.media.tensors import PAIRS, strain_map, turned_stress
 from hots_fenicsx.mesh.axes import own_axes
 from hots_fenicsx.mesh.placement import axes_along, chain_of
-from hots_fenicsx.reconstruct.climb import Move, climb
+from hots_fenicsx.reconstruct.climb import Move, climb, comparable
 from hots_fenicsx.reconstruct.fields import Fields, blank_fields
 from hots_fenicsx.reconstruct.lattice import Descent
 from hots_fenicsx.reconstruct.layer import BoundaryLayer
@@ -39,6 +39,13 @@ _BANDS = 3
 _TRIES, _CLIMBERS = 2000, 2
 #: So many of the worst sites under each climber's state are passed on.
 _TELLING = 12
+#: States are compared to so many digits. The rest is rounding, which differs with the ranks.
+_DIGITS = 9
+
+
+def _without_rounding(values: Floats, axis: int | None = None) -> Floats:
+    """Values as shares of the greatest, so that those which differ by rounding alone are equal."""
+    return np.round(values / (np.abs(values).max(axis, initial=0) + 1e-300), _DIGITS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +70,7 @@ class MacroStates:
     def extremes(self) -> Ints:
         """The hottest, and those that are heated most and least, in the layer and out of it."""
         columns = np.column_stack([self.loads[:, -1], self.heating, -self.heating[:, 0]])
+        columns = _without_rounding(columns, axis=0)
         inner = np.where(self.in_layer[:, None], -np.inf, columns)
         return np.unique([columns.argmax(axis=0), inner.argmax(axis=0)])
 
@@ -81,6 +89,7 @@ def _joined(parts: Sequence[MacroStates]) -> MacroStates:
 
 
 def _outermost(loads: Floats) -> Ints:
+    loads = np.column_stack([_without_rounding(loads[:, :-1]), _without_rounding(loads[:, -1])])
     spread = loads - loads.mean(axis=0)
     spread[:, :-1] /= np.abs(spread[:, :-1]).max(initial=0) + 1e-300
     spread[:, -1] /= np.abs(spread[:, -1]).max() + 1e-300
@@ -110,7 +119,8 @@ def macro_sites(run: StoredRun, region: int) -> MeshSites:
     wanted = np.zeros(len(mesh.points), dtype=bool)
     wanted[mesh.elements[elements, : mesh.reference.vertices]] = True
     nodes = np.unique(mesh.elements[elements])
-    wanted[[nodes[run.step(number).T[nodes].argmax()] for number in run.numbers]] = True
+    hottest = [_without_rounding(run.step(number).T[nodes]).argmax() for number in run.numbers]
+    wanted[nodes[hottest]] = True
     return at_nodes(mesh, elements, wanted) + in_each(mesh, elements, mesh.reference.centre[None])
 
 
@@ -266,7 +276,7 @@ class Screen:
         for row in ends:
             rows = np.repeat(row[None], counts[-1], axis=0)
             rows[:, -1] = np.arange(counts[-1])
-            scores = score(rows)[:, (places == row).all(axis=2).any(axis=1)]
+            scores = comparable(score(rows))[:, (places == row).all(axis=2).any(axis=1)]
             telling.append(np.argsort(-scores, axis=0)[:_TELLING].ravel())
         return ends.astype(np.int64), np.unique(np.concatenate(telling)).astype(np.int64)
 

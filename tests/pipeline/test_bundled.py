@@ -1,5 +1,6 @@
 """Every case in configs/, with coarse cells and a few long steps."""
 
+import json
 import tomllib
 from fractions import Fraction
 from functools import cache
@@ -56,6 +57,22 @@ def test_two_ranks_give_the_results_of_one(solved, name, tmp_path):
     on_ranks(2, run_shortened, name, tmp_path)
     assert_same_tables(tmp_path, solved(name).directory)
     assert_same_run(tmp_path, solved(name).directory)
+
+
+def run_and_report(name, folder):
+    hots.run(shortened(name), folder).peaks()
+    hots.plot(folder)
+
+
+def test_the_laminate_on_three_ranks_has_the_peaks_of_one_and_a_report(solved, tmp_path):
+    """Its strain at the start is all rounding, which must not steer the search for peaks."""
+    on_ranks(3, run_and_report, "laminate", tmp_path)
+    assert_same_run(tmp_path, solved("laminate").directory)
+    found = json.loads((tmp_path / "peaks.json").read_text())
+    for peak, expected in zip(found, solved("laminate").peaks(), strict=True):
+        assert peak["value"] == pytest.approx(expected.value, rel=1e-6)
+        assert peak["point"] == pytest.approx(expected.point, rel=1e-6)
+    assert "does not hold" in (tmp_path / "report.html").read_text()
 
 
 def test_example_2_has_the_centre_temperature_of_a_uniform_square(solved):
