@@ -65,10 +65,9 @@ def _at_corners(finder: Finder, quantities: Sequence[Quantity], found: Found) ->
     nominal = way.join(found.copies, sites)[1]
     best = []
     for corner in product(*finder.sampler.macro.bounds.T):
-        if np.abs(found.point - corner).max() < 2 * max(way.lattices[0].placement.cell.size):
-            fields = finder.sample(found.time, np.tile(corner, (len(sites), 1)), nominal)
-            values = np.where(way.holds(fields), quantity.of(fields), -np.inf)
-            best.append(replace(found, value=values.max(), point=np.array(corner)))
+        fields = finder.sample(found.time, np.tile(corner, (len(sites), 1)), nominal)
+        values = np.where(way.holds(fields), quantity.of(fields), -np.inf)
+        best.append(replace(found, value=values.max(), point=np.array(corner)))
     return best
 
 
