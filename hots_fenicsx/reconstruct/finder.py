@@ -24,9 +24,11 @@ _CLIMBERS = {2: 4, 3: 3}
 #: A material in more places than this has one climber in each, which tries fewer moves. Each place
 #: is then small, and the screen leaves little to find.
 _FEW_PLACES = 3
-#: The random candidates for each climber, if the material sits in few places and if in many. Where
-#: a curved edge cuts the lattice, the best copy is unlike its neighbours, and is met by chance.
-_TRIES, _LIGHT_TRIES = 10_000, 300
+#: By dimension, the random candidates for each climber. Where a curved surface cuts the lattice,
+#: the best copy is unlike its neighbours, and is met by chance.
+_TRIES = {2: 600, 3: 10_000}
+#: The same for a material that sits in many places.
+_LIGHT_TRIES = 300
 #: So many of the worst sites of a plain region are sampled again, with recovered gradients.
 _WORST_SITES = 32
 
@@ -173,8 +175,9 @@ class Finder:
         if self.run.case.elastic:
             worst, telling = self._screen.worst(way, states, candidates.sites, measure)
             screened = np.vstack([worst, screened])
-        climbers = _CLIMBERS[self.run.case.kinematics.dimension] if thorough else 1
-        tries = _TRIES * climbers if thorough else _LIGHT_TRIES
+        d = self.run.case.kinematics.dimension
+        climbers = _CLIMBERS[d] if thorough else 1
+        tries = _TRIES[d] * climbers if thorough else _LIGHT_TRIES
         starts = candidates.starts(screened, telling, tries)
         values, rows = climb(score, starts, candidates.moves(starts, telling), climbers)
         found = []
