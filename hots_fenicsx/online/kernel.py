@@ -197,7 +197,7 @@ class Kernel:
         self._forms: dict[Block | Surface, fem.Form] = {}
         # DOLFINx asks for a function for each coefficient, but never reads it: we do the packing.
         self._stand_ins = dict.fromkeys(form.coefficients(), inputs.part.stand_in)
-        # The first binding is collective, for DOLFINx then numbers the facets that the form needs.
+        # A mesh's first `fem.create_form` over facets is collective, since it numbers them.
         # It cannot wait for an assembly, which a rank with no part of the boundary never makes.
         self._bound(np.zeros(0, dtype=np.int32))
 

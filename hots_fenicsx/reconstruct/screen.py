@@ -43,8 +43,8 @@ _TELLING = 12
 _DIGITS = 9
 
 
-def _without_rounding(values: Floats, axis: int | None = None) -> Floats:
-    """Values as shares of the greatest, so that those which differ by rounding alone are equal."""
+def _rounded_shares(values: Floats, axis: int | None = None) -> Floats:
+    """Values over the greatest of them, to `_DIGITS` decimals, so that near ties become ties."""
     return np.round(values / (np.abs(values).max(axis, initial=0) + 1e-300), _DIGITS)
 
 
@@ -70,7 +70,7 @@ class MacroStates:
     def extremes(self) -> Ints:
         """The hottest, and those that are heated most and least, in the layer and out of it."""
         columns = np.column_stack([self.loads[:, -1], self.heating, -self.heating[:, 0]])
-        columns = _without_rounding(columns, axis=0)
+        columns = _rounded_shares(columns, axis=0)
         inner = np.where(self.in_layer[:, None], -np.inf, columns)
         return np.unique([columns.argmax(axis=0), inner.argmax(axis=0)])
 
@@ -89,7 +89,7 @@ def _joined(parts: Sequence[MacroStates]) -> MacroStates:
 
 
 def _outermost(loads: Floats) -> Ints:
-    loads = np.column_stack([_without_rounding(loads[:, :-1]), _without_rounding(loads[:, -1])])
+    loads = np.column_stack([_rounded_shares(loads[:, :-1]), _rounded_shares(loads[:, -1])])
     spread = loads - loads.mean(axis=0)
     spread[:, :-1] /= np.abs(spread[:, :-1]).max(initial=0) + 1e-300
     spread[:, -1] /= np.abs(spread[:, -1]).max() + 1e-300
@@ -119,7 +119,7 @@ def macro_sites(run: StoredRun, region: int) -> MeshSites:
     wanted = np.zeros(len(mesh.points), dtype=bool)
     wanted[mesh.elements[elements, : mesh.reference.vertices]] = True
     nodes = np.unique(mesh.elements[elements])
-    hottest = [_without_rounding(run.step(number).T[nodes]).argmax() for number in run.numbers]
+    hottest = [_rounded_shares(run.step(number).T[nodes]).argmax() for number in run.numbers]
     wanted[nodes[hottest]] = True
     return at_nodes(mesh, elements, wanted) + in_each(mesh, elements, mesh.reference.centre[None])
 

@@ -33,14 +33,14 @@ WAITING = {
 class Job(psutil.Popen):
     """A command that has been started, with its output captured as text."""
 
-    def __init__(self, command, env=None, **options):
+    def __init__(self, command, **options):
         self._stacks = tempfile.TemporaryDirectory()
-        env = dict(os.environ if env is None else env, STACKS_FOLDER=self._stacks.name)
+        env = dict(os.environ, STACKS_FOLDER=self._stacks.name)
         env["PYTHONPATH"] = os.pathsep.join(filter(None, [str(STARTUP), env.get("PYTHONPATH")]))
         if VENDOR == "MPICH" and VERSION[0] >= 5:
             env |= WAITING
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        super().__init__([*map(str, command)], env=env, **pipes | options)
+        super().__init__([*map(str, command)], env=env, **pipes, **options)
 
     def finish(self, seconds=TIME_LIMIT):
         """Wait for the end, and return a `CompletedProcess`."""

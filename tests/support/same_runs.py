@@ -12,10 +12,10 @@ from hots_fenicsx.tables.store import read_tables
 TOLERANCE = 1e-6
 
 
-def assert_close(found, expected, label, tolerance=TOLERANCE):
+def assert_close(found, expected, label):
     """Against the variation of the values, or their rounding if they have none."""
     expected = np.asarray(expected)
-    room = tolerance * (np.nanmax(expected) - np.nanmin(expected))
+    room = TOLERANCE * (np.nanmax(expected) - np.nanmin(expected))
     np.testing.assert_allclose(found, expected, rtol=1e-11, atol=room, err_msg=str(label))
 
 
